@@ -1,0 +1,1 @@
+"""Pin maps and rig descriptions, and the code that builds a rig from them."""

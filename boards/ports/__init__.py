@@ -1,0 +1,1 @@
+"""All that is specific to rp2 or stm32."""

@@ -1,0 +1,1 @@
+"""Control loop, protection, estimation, strategies, journal and console."""

@@ -1,0 +1,1 @@
+"""What each cell holds: its profile, its charge count and its filter."""

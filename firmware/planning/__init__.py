@@ -1,0 +1,1 @@
+"""Planning maths as pure functions, which the host imports too."""

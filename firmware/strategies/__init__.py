@@ -1,0 +1,1 @@
+"""Generators that read estimates and yield what they want done."""

@@ -1,0 +1,1 @@
+"""The packalign command, file readers, reports, flashing and the link to a board."""

@@ -1,0 +1,1 @@
+"""The simulated rig: machine modules, chips, circuits and cells on virtual time."""

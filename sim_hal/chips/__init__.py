@@ -1,0 +1,1 @@
+"""Chips and instruments at register or command level."""

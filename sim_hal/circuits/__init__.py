@@ -1,0 +1,1 @@
+"""One averaged circuit model a topology."""
