@@ -1,0 +1,94 @@
+"""A cell profile: the open-circuit curve, the equivalent circuit and the limits of one kind of cell."""
+
+from array import array
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+FORMAT = "packalign-cell"
+VERSION = 1
+
+
+def _number(name: str, value: "Any", low: float, high: float) -> float:
+    if value is None:
+        raise ValueError("cell profile: %s is missing" % name)
+    if isinstance(value, bool) or not isinstance(value, (int, float)) or not low <= value <= high:
+        raise ValueError("cell profile: %s must be a number from %g to %g, not %r" % (name, low, high, value))
+    return float(value)
+
+
+def _curve(points: "Any") -> "array[float]":
+    if not isinstance(points, list) or not 2 <= len(points) <= 401:
+        raise ValueError("cell profile: ocv_v must list 2 to 401 voltages, from 0 to 100 % in even steps")
+    curve = array("f", [_number("each of ocv_v", volts, 0.5, 5.0) for volts in points])
+    for k in range(1, len(curve)):
+        if curve[k] <= curve[k - 1]:
+            raise ValueError("cell profile: ocv_v must rise strictly, but point %d does not" % (k + 1))
+    return curve
+
+
+class Profile:
+    """The checked contents of a profile file. SOC runs from 0 to 1; resistances hold at `capacity_ah`."""
+
+    def __init__(self, data: "dict[str, Any]") -> None:
+        if not isinstance(data, dict) or data.get("format") != FORMAT:
+            raise ValueError('cell profile: "format" must be "%s"' % FORMAT)
+        if data.get("version") != VERSION:
+            raise ValueError("cell profile: version %r is not known; %d is" % (data.get("version"), VERSION))
+        limits = data.get("limits")
+        if not isinstance(limits, dict):
+            raise ValueError("cell profile: limits is missing")
+
+        def field(name: str, low: float, high: float, source: "dict[str, Any]" = data) -> float:
+            return _number(name, source.get(name), low, high)
+
+        self.name = str(data.get("name", "unnamed"))
+        self.credit = str(data.get("credit", ""))
+        self.capacity_ah = field("capacity_ah", 1e-4, 1e4)
+        self.ocv_v = _curve(data.get("ocv_v"))
+        self.hysteresis_v = field("hysteresis_v", 0, 0.2)
+        self.hysteresis_rate = field("hysteresis_rate", 0, 1e4)
+        self.r0_ohm = field("r0_ohm", 0, 1e3)
+        self.r1_ohm = field("r1_ohm", 0, 1e3)
+        self.tau1_s = field("tau1_s", 0.01, 1e5)
+        self.r2_ohm = field("r2_ohm", 0, 1e3)
+        self.tau2_s = field("tau2_s", 0.01, 1e5)
+        self.model_error_v = field("model_error_v", 0, 0.2)
+        self.min_v = field("min_v", 0.5, 5, limits)
+        self.max_v = field("max_v", 0.5, 5, limits)
+        self.abs_min_v = field("abs_min_v", 0.5, 5, limits)
+        self.abs_max_v = field("abs_max_v", 0.5, 5, limits)
+        self.max_charge_c = field("max_charge_c", 0.01, 100, limits)
+        self.max_discharge_c = field("max_discharge_c", 0.01, 100, limits)
+        if not self.abs_min_v <= self.min_v < self.max_v <= self.abs_max_v:
+            raise ValueError("cell profile: limits must keep abs_min_v <= min_v < max_v <= abs_max_v")
+        self._steps = len(self.ocv_v) - 1
+
+    def ocv(self, soc: float) -> float:
+        """Open-circuit volts, midway between the hysteresis branches. The end segments extend past 0 and 1."""
+        place = soc * self._steps
+        k = int(place)
+        if k < 0:
+            k = 0
+        elif k >= self._steps:
+            k = self._steps - 1
+        low = self.ocv_v[k]
+        return low + (self.ocv_v[k + 1] - low) * (place - k)
+
+    def slope(self, soc: float) -> float:
+        """Volts per unit of SOC."""
+        k = max(0, min(self._steps - 1, int(soc * self._steps)))
+        return (self.ocv_v[k + 1] - self.ocv_v[k]) * self._steps
+
+    def soc_at(self, volts: float) -> float:
+        """The inverse of `ocv`."""
+        curve = self.ocv_v
+        low, high = 0, self._steps
+        while high - low > 1:
+            middle = (low + high) // 2
+            if curve[middle] <= volts:
+                low = middle
+            else:
+                high = middle
+        return (low + (volts - curve[low]) / (curve[high] - curve[low])) / self._steps
