@@ -1,0 +1,86 @@
+"""Triple active bridge between a DC bus, the pack and one module: two phase shifts hold two currents.
+
+A shift is in half periods, measured from the pack bridge. `lead` is how far the bus bridge is ahead of it and `lag`
+how far the module bridge is behind it. Power flows from the earlier bridge to the later one.
+"""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_MAX_SHIFT = 0.4  # a link's power peaks at 0.5, where the loop gain changes sign
+_MAX_STEP = 0.04  # soft start, and a small DC offset in the transformer after each step
+_LOOP_GAIN = 0.6  # below 1 by more than any inductor tolerance, so that neither current overshoots
+
+
+def _slope(shift: float) -> float:
+    """Derivative of shift * (1 - |shift|), to which a link's power is proportional."""
+    return max(1 - 2 * abs(shift), 0.1)
+
+
+def _clamp(value: float, low: float, high: float) -> float:
+    return max(low, min(high, value))
+
+
+class TripleBridge:
+    """Two integrating current loops, decoupled through the inverse of the converter's sensitivity matrix.
+
+    `waves` makes the square waves (start, shift, stop). `enables` are the gate enables of the bus, pack and module
+    bridges. `design` holds frequency_hz, bus_v, and for each winding its turns and its series inductance_uh.
+    """
+
+    def __init__(self, waves: "Any", enables: "list[Any]", design: "dict[str, Any]") -> None:
+        self._waves = waves
+        self._enables = enables
+        turns = design["turns"]
+        self._bus_v = design["bus_v"] * turns[1] / turns[0]
+        self._module_ratio = turns[1] / turns[2]
+        self._star_ohm = [
+            2e-6 * design["frequency_hz"] * design["inductance_uh"][k] * (turns[1] / turns[k]) ** 2 for k in range(3)
+        ]
+        self.off()
+
+    def off(self) -> None:
+        for enable in self._enables:
+            enable.value(0)
+        self._waves.stop()
+        self.bus_on = self.module_on = self.saturated = False
+        self.lead = self.lag = 0.0
+
+    def start(self, bus: bool, module: bool) -> None:
+        """Run the pack bridge and the named others in phase, which moves no power."""
+        self.off()
+        self._waves.start()
+        self.bus_on, self.module_on = bus, module
+        for enable, wanted in zip(self._enables, (bus, True, module)):
+            enable.value(wanted)
+
+    def regulate(self, pack_error_a: float, module_error_a: float, pack_v: float, module_v: float) -> None:
+        """Take one step on fresh readings. Without the bus, the pack current is whatever the module needs."""
+        bus_x, pack_x, module_x = self._star_ohm
+        ratio, lead, lag = self._module_ratio, self.lead, self.lag
+        lead_step = lag_step = 0.0
+        if self.bus_on and self.module_on:
+            star = bus_x * pack_x + pack_x * module_x + module_x * bus_x
+            pack_by_lead = self._bus_v * _slope(lead) * module_x / star
+            pack_by_lag = -module_v * ratio * _slope(lag) * bus_x / star
+            module_by_lead = ratio * self._bus_v * _slope(lead + lag) * pack_x / star
+            module_by_lag = module_by_lead + ratio * pack_v * _slope(lag) * bus_x / star
+            determinant = pack_by_lead * module_by_lag - pack_by_lag * module_by_lead
+            lead_step = (module_by_lag * pack_error_a - pack_by_lag * module_error_a) / determinant
+            lag_step = (pack_by_lead * module_error_a - module_by_lead * pack_error_a) / determinant
+        elif self.bus_on:
+            lead_step = pack_error_a * (bus_x + pack_x) / (self._bus_v * _slope(lead))
+        elif self.module_on:
+            lag_step = module_error_a * (pack_x + module_x) / (ratio * max(pack_v, 1.0) * _slope(lag))
+        # One factor for both steps keeps the two currents in proportion while they ramp.
+        gain = _MAX_STEP / max(abs(lead_step), abs(lag_step), _MAX_STEP / _LOOP_GAIN)
+        lead += gain * lead_step
+        lag += gain * lag_step
+        # The shifts are the integrators, so clamping them is the anti-windup.
+        self.lead = _clamp(lead, -_MAX_SHIFT, _MAX_SHIFT)
+        self.lag = _clamp(lag, -_MAX_SHIFT - min(self.lead, 0.0), _MAX_SHIFT - max(self.lead, 0.0))
+        if not self.module_on:
+            self.lag = 0.0
+        self.saturated = self.lead != lead or self.lag != lag
+        self._waves.shift(-self.lead, self.lag)
