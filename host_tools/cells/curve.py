@@ -1,0 +1,102 @@
+"""The open-circuit curve: from slow sweeps, from rests, or from a table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.optimize import isotonic_regression
+
+from host_tools.cells.model import Series, Trace
+from host_tools.errors import InputError
+
+GRID = np.linspace(0, 1, 101)
+SLOW_HOURS = 8  # a sweep is slow if it takes this long
+WHOLE = 0.95  # of the capacity, for a sweep to count as the whole curve
+REST_S = 600
+
+
+@dataclass
+class Sweep:
+    """Terminal voltage on GRID under a small current. The sign of `amps`, or else `side`, gives the branch."""
+
+    volts: Series
+    side: int  # -1 discharge, 1 charge, 0 between them
+    amps: float = 0.0
+    span_ah: float = 0.0
+
+
+def resample(soc: Series, volts: Series) -> Series:
+    """A rising curve on GRID through the points; past them it goes on straight."""
+    soc, group = np.unique(np.round(soc, 4), return_inverse=True)
+    volts = isotonic_regression(np.bincount(group, volts) / np.bincount(group)).x
+    inside = np.clip(GRID, soc[0], soc[-1])
+    slope = np.where(GRID < soc[0], np.diff(volts[:2]) / np.diff(soc[:2]), np.diff(volts[-2:]) / np.diff(soc[-2:]))
+    curve: Series = PchipInterpolator(soc, volts)(inside) + (GRID - inside) * slope
+    return curve
+
+
+def strictly_rising(curve: Series) -> list[float]:
+    """The nearest curve that gains at least 0.1 mV a point, to 0.01 mV."""
+    ramp = 1e-4 * np.arange(len(curve))
+    return [round(float(volts), 5) for volts in isotonic_regression(curve - ramp).x + ramp]
+
+
+def slow_sweeps(traces: list[Trace]) -> list[Sweep]:
+    """The longest slow discharge and charge, where they span the whole cell."""
+    found = []
+    for trace in traces:
+        signs = np.sign(np.where(np.abs(trace.current_a) > np.ptp(trace.ah) / 500, trace.current_a, 0))
+        for rows in np.split(np.arange(len(signs)), np.flatnonzero(np.diff(signs)) + 1):
+            side, ah = int(signs[rows[0]]), trace.ah[rows]
+            if side and len(rows) >= 20 and np.ptp(trace.time_s[rows]) >= SLOW_HOURS * 3600 and np.ptp(ah) > 0:
+                span_ah = float(np.ptp(trace.ah[max(0, rows[0] - 1) : rows[-1] + 1]))
+                volts = resample((ah - ah.min()) / np.ptp(ah), trace.voltage_v[rows])
+                found.append(Sweep(volts, side, float(np.median(trace.current_a[rows])), span_ah))
+    whole_ah = WHOLE * max((float(np.ptp(trace.ah)) for trace in traces), default=0.0)
+    by_side = {sweep.side: sweep for sweep in sorted(found, key=lambda s: s.span_ah) if sweep.span_ah >= whole_ah}
+    return [by_side[side] for side in sorted(by_side)]
+
+
+def rest_rows(trace: Trace, capacity_ah: float) -> Series:
+    """The last row of each long rest."""
+    rested_s = trace.rested_s(capacity_ah)
+    rows: Series = np.flatnonzero((rested_s >= REST_S) & (np.append(rested_s[1:], 0) == 0))
+    return rows
+
+
+def from_rests(traces: list[Trace], capacity_ah: float) -> Sweep:
+    """The curve through the rests of the log that spans most charge, whose fullest point is taken as 100 %."""
+    trace = max(traces, key=lambda t: np.ptp(t.ah))
+    soc = 1 + (trace.ah - trace.ah.max()) / capacity_ah
+    rows = rest_rows(trace, capacity_ah)
+    if len(np.unique(np.round(soc[rows] * 20))) < 6 or np.ptp(soc[rows]) < 0.7:
+        raise InputError(
+            f"the logs hold no whole open-circuit curve: add a discharge that takes {SLOW_HOURS} h or more, "
+            f"rests of {REST_S // 60} min at six or more levels from full to empty, or a table of SOC and voltage"
+        )
+    points, volts = soc[rows], trace.voltage_v[rows]
+    last = int(np.argmin(soc))
+    if points.min() - soc[last] > 0.02:  # the cut-off under load is the only witness of the empty end
+        points, volts = np.append(points, soc[last]), np.append(volts, trace.voltage_v[last])
+    return Sweep(resample(points, volts), -1)
+
+
+def start_soc(trace: Trace, curve: Series, capacity_ah: float) -> float:
+    """Where a log begins: counted from full if it gets there, else placed so that its quiet rows meet the curve."""
+    fullest = int(np.argmax(trace.ah))
+    quiet = np.abs(trace.current_a) <= max(capacity_ah / 15, np.quantile(np.abs(trace.current_a), 0.05))
+    if quiet[fullest] and trace.voltage_v[fullest] >= (curve[-1] + curve[-3]) / 2 - 0.005:
+        return float(1 - trace.ah[fullest] / capacity_ah)
+    every = max(1, int(quiet.sum()) // 2000)
+    moved, volts = trace.ah[quiet][::every] / capacity_ah, trace.voltage_v[quiet][::every]
+    starts = np.linspace(0, 1, 1001)
+    return float(starts[np.argmin([np.abs(np.interp(s + moved, GRID, curve) - volts).mean() for s in starts])])
+
+
+def smooth_through(soc: Series, volts: Series, stiffness: float = 10) -> Series:
+    """A stiff line on GRID through scattered points, level past the last of them."""
+    hats = np.maximum(0, 1 - np.abs(np.clip(soc, 0, 1)[:, None] - GRID) * (len(GRID) - 1))
+    identity = np.eye(len(GRID))
+    rows = np.vstack([hats, stiffness * np.diff(identity, 2, axis=0), 0.3 * np.diff(identity, 1, axis=0)])
+    line: Series = np.linalg.lstsq(rows, np.concatenate([volts, np.zeros(len(rows) - len(volts))]), rcond=None)[0]
+    return line
