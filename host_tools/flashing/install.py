@@ -1,0 +1,82 @@
+"""Copy a set of files to a board so that stopping at any point is safe.
+
+main.py goes first and comes back last, so a mixture of two versions never runs. Each file is verified under a
+spare name before it takes its own. Only files that an earlier flash recorded are ever deleted, which keeps the
+calibration, the journal and the user's files.
+"""
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from host_tools.errors import InputError
+from host_tools.flashing.device import Device
+
+RECORD = "flashed.json"
+_RECORD_FORMAT = {"format": "packalign-flashed", "version": 1}
+_SPARE = "flashing.tmp"
+
+
+@dataclass
+class Outcome:
+    copied: list[str] = field(default_factory=list)
+    removed: list[str] = field(default_factory=list)
+    set_aside: dict[str, str] = field(default_factory=dict)
+
+
+def _sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _put(device: Device, path: str, data: bytes) -> None:
+    device.write(_SPARE, data)
+    if device.digest(_SPARE) != _sha256(data):
+        raise InputError(f"{path} did not read back as it was written. Check the cable, then flash again.")
+    device.exec(f"make_folders({path!r})")
+    device.rename(_SPARE, path)
+
+
+def _recorded(device: Device) -> set[str]:
+    try:
+        return set(json.loads(device.read(RECORD) or b"")["files"])
+    except (ValueError, KeyError, TypeError):
+        return set()
+
+
+def _record(device: Device, paths: set[str]) -> None:
+    data = json.dumps({**_RECORD_FORMAT, "files": sorted(paths)}).encode()
+    if device.digest(RECORD) != _sha256(data):
+        _put(device, RECORD, data)
+
+
+def _set_aside(device: Device, path: str) -> str:
+    name = path + ".bak"
+    while device.exists(name):
+        name += ".bak"
+    device.rename(path, name)
+    return name
+
+
+def install(device: Device, files: Mapping[str, bytes], on_file: Callable[[str], None] = lambda path: None) -> Outcome:
+    """Make the board hold `files`, which include main.py. `on_file` is called before each is dealt with."""
+    outcome = Outcome()
+    ours = _recorded(device)
+    if "main.py" in ours:
+        device.remove("main.py")
+    # MicroPython imports x.py in preference to x.mpy.
+    shadows = {path.removesuffix(".mpy") + ".py" for path in files if path.endswith(".mpy")}
+    for path in sorted({*files, *shadows} - ours, key=lambda path: (path != "main.py", path)):
+        if device.exists(path):
+            outcome.set_aside[path] = _set_aside(device, path)
+    _record(device, ours | set(files))
+    for path in sorted(ours - set(files)):
+        device.remove(path)
+        outcome.removed.append(path)
+    _record(device, set(files))
+    for path in sorted(files, key=lambda path: (path == "main.py", path != "boot.py", path)):
+        on_file(path)
+        if device.digest(path) != _sha256(files[path]):
+            _put(device, path, files[path])
+            outcome.copied.append(path)
+    return outcome

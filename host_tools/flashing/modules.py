@@ -1,0 +1,65 @@
+"""Which source files a board needs, found by following imports, and their compiled form."""
+
+import ast
+import subprocess
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import mpy_cross
+
+from host_tools.errors import InputError
+
+ROOT = Path(__file__).resolve().parents[2]
+PACKAGES = ("boards", "drivers", "firmware")
+
+
+def source_of(module: str, root: Path = ROOT) -> Path | None:
+    """The file of a board module, or None for a built-in module or a name that is no module."""
+    parts = module.split(".")
+    if parts[0] not in PACKAGES or not all(part.isidentifier() for part in parts):
+        return None
+    base = root.joinpath(*parts)
+    return next((path for path in (base.with_suffix(".py"), base / "__init__.py") if path.is_file()), None)
+
+
+def _names_used(node: ast.AST) -> Iterator[str]:
+    """Names that may be imported at run time. A dotted string counts, since it may go to __import__."""
+    children: Iterable[ast.AST] = ast.iter_child_nodes(node)
+    if isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        yield node.module or ""
+    elif isinstance(node, ast.Constant) and isinstance(node.value, str) and "." in node.value:
+        yield node.value
+    elif isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+        children = node.orelse
+    for child in children:
+        yield from _names_used(child)
+
+
+def needed_by(modules: Iterable[str], root: Path = ROOT) -> list[str]:
+    """Paths, relative to `root`, of these modules and of everything that they import."""
+    found: set[Path] = set()
+    waiting = list(modules)
+    while waiting:
+        module = waiting.pop()
+        path = source_of(module, root)
+        if path and path not in found:
+            found.add(path)
+            waiting.append(module.rpartition(".")[0])
+            waiting.extend(_names_used(ast.parse(path.read_bytes(), path)))
+    return sorted(path.relative_to(root).as_posix() for path in found)
+
+
+def compile_module(path: str, arch: str | None, root: Path = ROOT) -> bytes:
+    """The .mpy file for a source. `arch` is mpy-cross's name for the processor, which viper code needs."""
+    with tempfile.TemporaryDirectory() as folder:
+        output = Path(folder, "module.mpy")
+        options = [f"-march={arch}"] if arch else []
+        command = [mpy_cross.mpy_cross, *options, "-s", path, "-o", output, root / path]
+        run = subprocess.run(command, capture_output=True, text=True)
+        if run.returncode:
+            raise InputError(f"mpy-cross cannot compile {path} for {arch or 'this board'}: {run.stderr.strip()}")
+        return output.read_bytes()

@@ -1,0 +1,1 @@
+"""The virtual board: what a MicroPython board does round user code. It runs under MicroPython only."""
