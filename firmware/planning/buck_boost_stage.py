@@ -1,0 +1,90 @@
+"""The tree of buck-boost stages, and what the firmware expects of one stage in discontinuous mode.
+
+A stage is a span (lo, mid, hi) of taps: cells lo..mid-1 are its lower side and mid..hi-1 its upper side.
+"""
+
+from math import sqrt
+
+
+def tree(cells: int) -> list:
+    """The cells - 1 spans of a binary tree, each after the spans inside it. An odd cell goes to the lower side."""
+
+    def split(lo: int, hi: int) -> list:
+        if hi - lo < 2:
+            return []
+        mid = (lo + hi + 1) // 2
+        return split(lo, mid) + split(mid, hi) + [(lo, mid, hi)]
+
+    return split(0, cells)
+
+
+def layer(span: tuple) -> int:
+    """0 for cell against cell, 1 for up to two against two, and so on."""
+    depth = 0
+    while 2 << depth < span[2] - span[0]:
+        depth += 1
+    return depth
+
+
+class StageModel:
+    """Mean currents of one stage from nominal values.
+
+    `up` means that the lower side gives. A side's voltage is what it would be without this stage's own current.
+    The exponentials of the two RL intervals are written as fractions, which keep their precision in 32-bit floats.
+    """
+
+    def __init__(self, span: tuple, parts: dict, cell_ohm: float) -> None:
+        lo, mid, hi = self.span = span
+        # The inductance grows with the voltage, so that every layer has the same peak current.
+        self.reactance_ohm = parts["inductance_uh"] * 1e-6 * (hi - lo) / 2 * parts["frequency_hz"]
+        self.lower_ohm = (mid - lo) * cell_ohm
+        self.upper_ohm = (hi - mid) * cell_ohm
+        self.switch_ohm = parts["switch_ohm"]
+        self.diode_ohm = parts["diode_ohm"]
+        self.diode_v = parts["diode_v"]
+        self.duty_cap = parts["max_duty"]
+        self.busy_cap = 1.0 - parts["idle_share"]
+
+    def _cycle(self, duty: float, lower_v: float, upper_v: float, up: bool) -> tuple:
+        """Mean current out of the source, mean current into the sink, and the share of the period that the diode conducts."""
+        if up:
+            source_v, source_ohm, sink_v, sink_ohm = lower_v, self.lower_ohm, upper_v, self.upper_ohm
+        else:
+            source_v, source_ohm, sink_v, sink_ohm = upper_v, self.upper_ohm, lower_v, self.lower_ohm
+        sink_v += self.diode_v
+        slope = duty / self.reactance_ohm
+        rise = slope * (self.switch_ohm + source_ohm)
+        peak_a = source_v * slope / (1.0 + rise * (0.5 + rise / 12.0))
+        source_a = source_v * slope * duty / (2.0 + rise * (2.0 / 3.0 + rise / 18.0))
+        fall = peak_a * (self.diode_ohm + sink_ohm) / sink_v
+        share = peak_a * self.reactance_ohm / sink_v
+        return source_a, peak_a * share / (2.0 + fall * 4.0 / 3.0), share * (6.0 + fall) / (6.0 + 4.0 * fall)
+
+    def currents(self, duty: float, lower_v: float, upper_v: float) -> tuple:
+        """Mean currents into the lower and the upper side. A positive duty moves charge up."""
+        source_a, sink_a, _ = self._cycle(abs(duty), lower_v, upper_v, duty > 0)
+        return (-source_a, sink_a) if duty > 0 else (sink_a, -source_a)
+
+    def max_duty(self, lower_v: float, upper_v: float, up: bool) -> float:
+        """The largest duty that leaves the inductor empty for the idle share of every period."""
+        duty = self.duty_cap
+        for _ in range(3):
+            busy = duty + self._cycle(duty, lower_v, upper_v, up)[2]
+            if duty == self.duty_cap and busy <= self.busy_cap:
+                break
+            duty = min(self.duty_cap, duty * self.busy_cap / busy)
+        return duty
+
+    def full_power(self, lower_v: float, upper_v: float, up: bool) -> tuple:
+        """The largest duty, and the mean source and sink currents that it gives."""
+        duty = self.max_duty(lower_v, upper_v, up)
+        source_a, sink_a, _ = self._cycle(duty, lower_v, upper_v, up)
+        return duty, source_a, sink_a
+
+    def duty_for(self, source_a: float, lower_v: float, upper_v: float, up: bool) -> float:
+        """The duty, unsigned, that draws this mean current from the source."""
+        source_v, source_ohm = (lower_v, self.lower_ohm) if up else (upper_v, self.upper_ohm)
+        # The source current of _cycle, solved for the duty.
+        load = source_a * (self.switch_ohm + source_ohm) / self.reactance_ohm
+        gain = source_v / self.reactance_ohm - load * (self.switch_ohm + source_ohm) / self.reactance_ohm / 18.0
+        return (load / 3.0 + sqrt(load * load / 9.0 + 2.0 * source_a * gain)) / gain
