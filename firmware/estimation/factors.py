@@ -62,3 +62,17 @@ def observe(u: "array[float]", d: "array[float]", h: "list[float]", noise: float
             h[i] = gain + weight * value
             at += 1
     return noise
+
+
+def scale(u: "array[float]", d: "array[float]", row: int, factor: float) -> None:
+    """Multiply one state's error by `factor`."""
+    if factor < 0.001:
+        factor = 0.001
+    d[row] *= factor * factor
+    at = row * (row - 1) // 2
+    for i in range(at, at + row):
+        u[i] /= factor
+    at += 2 * row
+    for j in range(row + 1, len(d)):
+        u[at] *= factor
+        at += j

@@ -1,14 +1,15 @@
 """A sigma-point Kalman filter for each cell, on a model of two RC branches and hysteresis.
 
-Only the open-circuit curve is far from linear, so the sigma points lie along SOC and the other states are
-marginalised. Whatever is wrong for longer than one sample is a state, so that many samples cannot average it
-away. docs/estimation.md has the model.
+The error of the SOC is held in volts of the open-circuit curve. A reading is then linear in every state, so a
+moving estimate cannot mistake the curve's bends for evidence; the curve enters only when charge moves, through
+sigma points along it. Whatever is wrong for longer than one sample is a state, so that many samples cannot
+average it away. docs/estimation.md has the model.
 """
 
 from array import array
 from math import exp, sqrt
 
-from firmware.estimation.factors import add_noise, observe, variance
+from firmware.estimation.factors import add_noise, observe, scale, variance
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,32 +23,37 @@ except ImportError:
 # States. Each depends only on later ones, which keeps the factors triangular through a time step.
 _SOC = const(0)
 _SLOW_V = const(1)  # across the slow RC branch
-_CURVE_V = const(2)  # what the model gets wrong near this SOC
-_R0_OHM = const(3)
-_R2_SCALE = const(4)
-_RATE_SCALE = const(5)  # of 1 / tau2
-_HYSTERESIS_V = const(6)
-_OFFSET_V = const(7)  # of the monitor's channel
-_GAIN = const(8)  # stated capacity / true capacity
-_STATES = const(9)
+_LOAD_V = const(2)  # what the model gets wrong for a while after current has flowed
+_CURVE_V = const(3)  # what it gets wrong near this SOC, even at rest
+_R0_OHM = const(4)
+_R2_SCALE = const(5)
+_RATE_SCALE = const(6)  # of 1 / tau2
+_HYSTERESIS_V = const(7)
+_OFFSET_V = const(8)  # of the monitor's channel
+_GAIN = const(9)  # stated capacity / true capacity
+_STATES = const(10)
 # Kept after the states, without a covariance.
-_STATED_AS = const(9)
-_LAST_A = const(10)
-_FAST_A = const(11)  # through the fast branch's resistor
-_FAST_DOUBT_A = const(12)
-_BRANCH = const(13)  # of the hysteresis: -1 discharged, +1 charged
-_MISFIT_V2 = const(14)  # variance of the innovations that nothing else explains
-_SLOPE = const(15)
-_BEND_V2 = const(16)  # variance of the curve about that slope, as far as _CURVE_V holds it
+_STATED_AS = const(10)
+_LAST_A = const(11)
+_FAST_A = const(12)  # through the fast branch's resistor
+_FAST_DOUBT_A = const(13)
+_BRANCH = const(14)  # of the hysteresis: -1 discharged, +1 charged
+_MISFIT_V2 = const(15)  # variance of the innovations that nothing else explains
+_RIPPLE_A = const(16)  # how far the current has lately strayed from its own trend
 _COUNT_DOUBT = const(17)
 _FIELDS = const(18)
 
 NOISE_V = 0.0003
 OFFSET_V = 0.0007  # 1 sigma of +-1.2 mV
 SPREAD = 0.12  # 1 sigma of +-20 %: how cells differ from their profile
-CURVE_RATE = 8.0  # the curve's error renews itself this often from empty to full
-R_DRIFT = 0.1  # 1 sigma change of a resistance from empty to full
-MISFIT_SHARE = 4.0  # lasting error, in variance, that goes with a misfit from sample to sample
+CURVE_RATE = 5.0  # the curve's error renews itself this often from empty to full
+R_DRIFT = 0.1  # 1 sigma change of the series resistance from empty to full
+LOAD_TAU_S = 2000.0
+RIPPLE_TAU_S = 300.0
+RIPPLE_SHARE = 0.8  # lasting error, as a share of the ripple's drop across both branches
+CALM_C = 0.03  # ripple below this is a rig's occasional steps
+MISFIT_SHARE = 25.0  # lasting error, in variance, that goes with a misfit from sample to sample
+START_MISFIT_V = 0.004
 
 
 class Filter:
@@ -58,7 +64,7 @@ class Filter:
         self._x = [array("f", [0.0] * _FIELDS) for _ in range(count)]
         self._d = [array("f", [0.0] * _STATES) for _ in range(count)]
         self._u = [array("f", [0.0] * (_STATES * (_STATES - 1) // 2)) for _ in range(count)]
-        # Time constants of resistance and capacity: divided by a cell's ampere-seconds they give its ohms.
+        # Divided by a cell's ampere-seconds, these give its ohms.
         self._r1_vs = profile.r1_ohm * profile.capacity_ah * 3600
         self._r2_vs = profile.r2_ohm * profile.capacity_ah * 3600
 
@@ -72,7 +78,7 @@ class Filter:
         r0_ohm: "float | None" = None,
         amps: float = 0.0,
     ) -> None:
-        """Begin from one voltage. `rested` means after a discharge; otherwise up to 1C may just have flowed."""
+        """Begin from one voltage. `rested` means after a discharge; otherwise about 1C may just have flowed."""
         p, x, d, u = self.profile, self._x[k], self._d[k], self._u[k]
         for values in (x, d, u):
             for j in range(len(values)):
@@ -82,8 +88,7 @@ class Filter:
         x[_R2_SCALE] = x[_RATE_SCALE] = x[_GAIN] = 1.0
         x[_HYSTERESIS_V] = p.hysteresis_v
         x[_LAST_A] = amps
-        d[_SLOW_V] = 1e-10
-        d[_CURVE_V] = p.model_error_v**2 + 1e-10
+        d[_CURVE_V] = p.model_error_v**2
         d[_R0_OHM] = (x[_R0_OHM] * (0.4 if r0_ohm is None else 0.1)) ** 2 + (SPREAD * self._r1_vs / stated_as) ** 2
         d[_R2_SCALE] = SPREAD**2 + capacity_error**2
         d[_RATE_SCALE] = SPREAD**2
@@ -93,50 +98,61 @@ class Filter:
         if rested:
             x[_BRANCH] = -1.0
         else:
-            x[_FAST_DOUBT_A] = past_a = max(0.6 * capacity_ah, abs(amps))
-            d[_SLOW_V] += (past_a * self._r2_vs / stated_as) ** 2
+            x[_FAST_DOUBT_A] = past_a = max(capacity_ah, abs(amps))
+            x[_MISFIT_V2] = START_MISFIT_V**2 if p.r2_ohm else 0.0
+            d[_SLOW_V] = (0.6 * past_a * self._r2_vs / stated_as) ** 2
+            d[_LOAD_V] = MISFIT_SHARE * x[_MISFIT_V2]
             d[_CURVE_V] += (0.6 * p.hysteresis_v) ** 2
 
-        # The SOC is whatever the voltage leaves after the other states, so its error is made of theirs.
-        h = self._slopes(x, amps)
-        noise = self._noise(x, amps)
-        reach_v = 3 * sqrt(noise + sum(h[j] * h[j] * d[j] for j in range(1, _STATES)))
-        open_v = volts - self._overvoltage(x, amps)
-        low = min(1.0, max(-0.02, p.soc_at(open_v - reach_v)))
-        high = max(0.0, min(1.02, p.soc_at(open_v + reach_v)))
-        x[_SOC] = (low + high) / 2
-        x[_SLOPE] = slope = 2 * reach_v / max(high - low, 1e-4)
-        d[_SOC] = noise / (slope * slope)
+        # The open-circuit voltage is what the other states leave of the reading, so its error is made of theirs.
+        self._place(x, volts - self._overvoltage(x, amps))
+        d[_SOC] = self._noise(x, amps)
+        slopes = self._slopes(x, amps)
         for j in range(1, _STATES):
-            u[j * (j - 1) // 2] = -h[j] / slope
+            u[j * (j - 1) // 2] = -slopes[j]
 
     def tell(self, k: int, soc: float, error: float) -> None:
         """Replace the SOC with one known from outside, to within `error` (3 sigma)."""
+        ocv = self.profile.ocv
         self._x[k][_SOC] = soc
-        self._x[k][_SLOPE] = self.profile.slope(soc)
-        self._d[k][_SOC] = (error / 3) ** 2
+        self._d[k][_SOC] = (min(ocv(soc + error) - ocv(soc), ocv(soc) - ocv(soc - error)) / 3) ** 2
         for j in range(1, _STATES):
             self._u[k][j * (j - 1) // 2] = 0.0
 
     def hint(self, k: int, soc: float, error: float) -> None:
         """Weigh a guess of the SOC, good to `error` (3 sigma), against what the filter knows."""
-        self._correct(k, [1.0] + [0.0] * (_STATES - 1), soc - self._x[k][_SOC], (error / 3) ** 2)
+        per_volt = self.error(k) / (3 * self._sigma_v(k) + 1e-6)
+        self._correct(k, [per_volt] + [0.0] * (_STATES - 1), soc - self._x[k][_SOC], (error / 3) ** 2)
 
     def update(
         self, k: int, dt_s: float, charge_as: float, amps: float, volts: "float | None", doubt_as: float
     ) -> None:
         """Move on by `dt_s`, in which `charge_as` +- `doubt_as` (1 sigma) went in; then read `volts` at `amps`."""
+        x = self._x[k]
+        if charge_as or doubt_as:
+            self._count(k, charge_as, doubt_as)
         if dt_s > 0:
-            self._predict(k, dt_s, charge_as, amps, doubt_as)
-        self._x[k][_LAST_A] = amps
+            self._relax(k, dt_s, charge_as / dt_s, amps)
+        x[_LAST_A] = amps
         if volts is not None:
-            self._measure(k, amps, volts)
+            miss_v = volts - self.expected_v(k, amps)
+            expected = self._correct(k, self._slopes(x, amps), miss_v, self._noise(x, amps))
+            surprise = min(miss_v * miss_v / expected, 25.0) - 1.2
+            misfit = x[_MISFIT_V2]
+            x[_MISFIT_V2] = max(0.0, misfit + min(0.15, 0.04 + 0.007 * dt_s) * surprise * (misfit + NOISE_V * NOISE_V))
 
     def soc(self, k: int) -> float:
         return self._x[k][_SOC]
 
+    def span(self, k: int) -> "tuple[float, float]":
+        """The least and the most that the SOC may be. Near a knee they are far from even about `soc`."""
+        p = self.profile
+        open_v, reach_v = p.ocv(self._x[k][_SOC]), 3 * self._sigma_v(k)
+        return max(-0.05, p.soc_at(open_v - reach_v)), min(1.05, p.soc_at(open_v + reach_v))
+
     def error(self, k: int) -> float:
-        return 3 * sqrt(variance(self._u[k], self._d[k], _SOC))
+        low, high = self.span(k)
+        return max(self._x[k][_SOC] - low, high - self._x[k][_SOC])
 
     def capacity_ah(self, k: int) -> float:
         return self._x[k][_STATED_AS] / self._x[k][_GAIN] / 3600
@@ -156,107 +172,89 @@ class Filter:
         """The reading to expect if `amps` flowed at the moment of the last update."""
         return self.profile.ocv(self._x[k][_SOC]) + self._overvoltage(self._x[k], amps)
 
+    def _sigma_v(self, k: int) -> float:
+        return sqrt(variance(self._u[k], self._d[k], _SOC))
+
+    def _place(self, x: "array[float]", open_v: float) -> None:
+        x[_SOC] = max(-0.05, min(1.05, self.profile.soc_at(open_v)))
+
     def _overvoltage(self, x: "array[float]", amps: float) -> float:
-        fast_v = x[_FAST_A] * x[_GAIN] * self._r1_vs / x[_STATED_AS]
-        return x[_SLOW_V] + x[_CURVE_V] + x[_R0_OHM] * amps + x[_HYSTERESIS_V] * x[_BRANCH] + x[_OFFSET_V] + fast_v
+        branches_v = x[_SLOW_V] + x[_FAST_A] * x[_GAIN] * self._r1_vs / x[_STATED_AS]
+        return branches_v + x[_R0_OHM] * amps + x[_HYSTERESIS_V] * x[_BRANCH] + x[_LOAD_V] + x[_CURVE_V] + x[_OFFSET_V]
 
     def _slopes(self, x: "array[float]", amps: float) -> "list[float]":
-        return [x[_SLOPE], 1.0, 1.0, amps, 0.0, 0.0, x[_BRANCH], 1.0, 0.0]
+        return [1.0, 1.0, 1.0, 1.0, amps, 0.0, 0.0, x[_BRANCH], 1.0, 0.0]
 
     def _noise(self, x: "array[float]", amps: float) -> float:
         fast_v = (x[_FAST_DOUBT_A] + SPREAD * abs(amps - x[_FAST_A])) * self._r1_vs / x[_STATED_AS]
         return NOISE_V * NOISE_V + fast_v * fast_v + x[_MISFIT_V2]
 
-    def _predict(self, k: int, dt_s: float, charge_as: float, amps: float, doubt_as: float) -> None:
+    def _count(self, k: int, charge_as: float, doubt_as: float) -> None:
+        """Carry three sigma points along the curve."""
         p, x, d, u = self.profile, self._x[k], self._d[k], self._u[k]
-        stated_as = x[_STATED_AS]
-        step = charge_as / stated_as
+        step = charge_as / x[_STATED_AS]
         moved = step * x[_GAIN]
+        sigma_v = self._sigma_v(k)
+        reach_v = max(1.732 * sigma_v, 0.0002)  # closer points would differ mostly by rounding
+        open_v = p.ocv(x[_SOC])
+        low, high = p.soc_at(open_v - reach_v), p.soc_at(open_v + reach_v)
+        width_v = p.ocv(high + moved) - p.ocv(low + moved)
+        slope = width_v / (high - low)
         x[_SOC] += moved
-        u[28] += step  # row _SOC, column _GAIN
-        if doubt_as:
-            # An error of counting is a bias, which adds up in proportion and not as its square root.
-            doubt = abs(doubt_as) / stated_as
-            d[_SOC] += doubt * (doubt + 2 * x[_COUNT_DOUBT])
-            x[_COUNT_DOUBT] += doubt
+        scale(u, d, _SOC, width_v / (2 * reach_v))
+        u[36] += step * slope  # row _SOC, column _GAIN
 
-        # A mean between the last current and this one tells when in the interval the current stepped.
-        fast_a = slow_a = mean_a = charge_as / dt_s
+        # An error of counting is a bias, which adds up in proportion and not as its square root.
+        doubt = abs(doubt_as) / x[_STATED_AS]
+        so_far = min(x[_COUNT_DOUBT], sigma_v / slope)
+        d[_SOC] += doubt * (doubt + 2 * so_far) * slope * slope
+        x[_COUNT_DOUBT] = so_far + doubt
+
+        if moved:
+            span = abs(moved)
+            x[_BRANCH] += ((1 if moved > 0 else -1) - x[_BRANCH]) * (1 - exp(-span * p.hysteresis_rate))
+            self._renew(k, _CURVE_V, exp(-span * CURVE_RATE), p.model_error_v * p.model_error_v)
+            add_noise(u, d, _R0_OHM, span * (R_DRIFT * x[_R0_OHM]) ** 2)
+
+    def _relax(self, k: int, dt_s: float, mean_a: float, amps: float) -> None:
+        """Let time pass in the RC branches."""
+        p, x, d, u = self.profile, self._x[k], self._d[k], self._u[k]
         fast_span = dt_s / p.tau1_s
         slow_span = dt_s * x[_RATE_SCALE] / p.tau2_s
-        fast_keep = exp(-fast_span)
-        keep = exp(-slow_span)
+        fast_keep, keep = exp(-fast_span), exp(-slow_span)
+        fast_a = slow_a = mean_a
         last_a = x[_LAST_A]
         if (mean_a - last_a) * (amps - mean_a) > 0 and keep < 0.999 and fast_keep < 0.999:
+            # A mean between the last current and this one tells when in the interval the current stepped.
             late = (mean_a - last_a) / (amps - last_a)
             fast_a = last_a + (amps - last_a) * (1 - exp(-fast_span * late)) / (1 - fast_keep)
             slow_a = last_a + (amps - last_a) * (1 - exp(-slow_span * late)) / (1 - keep)
         change_a = (fast_a - x[_FAST_A]) * (1 - fast_keep)
         x[_FAST_A] += change_a
         x[_FAST_DOUBT_A] = (x[_FAST_DOUBT_A] + SPREAD * abs(change_a)) * fast_keep
+        x[_RIPPLE_A] = (x[_RIPPLE_A] * RIPPLE_TAU_S + abs(change_a) * p.tau1_s) / (RIPPLE_TAU_S + dt_s)
 
+        stated_as = x[_STATED_AS]
         settled_v = slow_a * self._r2_vs / stated_as
         gap_v = (x[_SLOW_V] - settled_v * x[_R2_SCALE]) * keep
         x[_SLOW_V] = settled_v * x[_R2_SCALE] + gap_v
         by_r2 = settled_v * (1 - keep)
         by_rate = -gap_v * dt_s / p.tau2_s
-        self._fade(u, d, _SLOW_V, keep)
-        u[7] += by_r2  # row _SLOW_V: columns _R2_SCALE, _RATE_SCALE, then the later ones
-        u[11] += by_r2 * u[14] + by_rate
-        for at in (15, 21, 28):
-            u[at + 1] += by_r2 * u[at + 4] + by_rate * u[at + 5]
+        scale(u, d, _SLOW_V, keep)
+        u[11] += by_r2  # row _SLOW_V: columns _R2_SCALE, _RATE_SCALE, then the later ones
+        u[16] += by_r2 * u[20] + by_rate
+        for at in (21, 28, 36):
+            u[at + 1] += by_r2 * u[at + _R2_SCALE] + by_rate * u[at + _RATE_SCALE]
         add_noise(u, d, _SLOW_V, 1e-10 + (0.02 * by_rate) ** 2)
 
-        if moved:
-            span = abs(moved)
-            x[_BRANCH] += ((1 if moved > 0 else -1) - x[_BRANCH]) * (1 - exp(-span * p.hysteresis_rate))
-            keep = exp(-span * CURVE_RATE)
-            x[_CURVE_V] *= keep
-            x[_BEND_V2] *= keep * keep
-            self._fade(u, d, _CURVE_V, keep)
-            lasting = p.model_error_v * p.model_error_v + MISFIT_SHARE * x[_MISFIT_V2] + 1e-10
-            add_noise(u, d, _CURVE_V, lasting * (1 - keep * keep))
-            drift = span * R_DRIFT * R_DRIFT
-            add_noise(u, d, _R0_OHM, drift * x[_R0_OHM] * x[_R0_OHM])
+        ripple_v = max(0.0, x[_RIPPLE_A] / stated_as - CALM_C / 3600) * RIPPLE_SHARE * (self._r1_vs + self._r2_vs)
+        self._renew(k, _LOAD_V, exp(-dt_s / LOAD_TAU_S), MISFIT_SHARE * x[_MISFIT_V2] + ripple_v * ripple_v)
 
-    @staticmethod
-    def _fade(u: "array[float]", d: "array[float]", row: int, keep: float) -> None:
-        """Scale one state's error by `keep`."""
-        keep = max(keep, 0.001)
-        d[row] *= keep * keep
-        at = row * (row - 1) // 2
-        for i in range(row):
-            u[at + i] /= keep
-        at += 2 * row
-        for j in range(row + 1, _STATES):
-            u[at] *= keep
-            at += j
-
-    def _measure(self, k: int, amps: float, volts: float) -> None:
-        x, d, u, ocv = self._x[k], self._d[k], self._u[k], self.profile.ocv
-        soc = x[_SOC]
-        sigma = sqrt(variance(u, d, _SOC)) + 1e-4
-        if x[_COUNT_DOUBT] > sigma:
-            x[_COUNT_DOUBT] = sigma
-        reach = 1.732 * sigma
-        below, middle, above = ocv(soc - reach), ocv(soc), ocv(soc + reach)
-        slope = (above - below) / (2 * reach)
-        bend_v = (above + below - 2 * middle) / 6
-
-        # The line through the sigma points errs the same way at the next sample, and tilting it is no evidence.
-        tilt_v = (slope - x[_SLOPE]) * sigma
-        unheld = max(0.0, 2 * bend_v * bend_v - x[_BEND_V2])
-        x[_BEND_V2] += unheld
-        x[_SLOPE] = slope
-        unheld += tilt_v * tilt_v
-        if unheld > 1e-10:
-            add_noise(u, d, _CURVE_V, unheld)
-
-        miss_v = volts - middle - bend_v - self._overvoltage(x, amps)
-        expected = self._correct(k, self._slopes(x, amps), miss_v, self._noise(x, amps))
-        surprise = min(miss_v * miss_v / expected, 25.0)
-        misfit = x[_MISFIT_V2]
-        x[_MISFIT_V2] = max(0.0, misfit + 0.05 * (surprise - 1.2) * (misfit + NOISE_V * NOISE_V))
+    def _renew(self, k: int, state: int, keep: float, level_v2: float) -> None:
+        """Fade an error of the model, and let a new one of variance `level_v2` take its place."""
+        self._x[k][state] *= keep
+        scale(self._u[k], self._d[k], state, keep)
+        add_noise(self._u[k], self._d[k], state, (level_v2 + 1e-10) * (1 - keep * keep))
 
     def _correct(self, k: int, h: "list[float]", miss: float, noise: float) -> float:
         x = self._x[k]
@@ -264,7 +262,8 @@ class Filter:
         # A reading further off than 4 sigma pulls no harder than one at 4 sigma.
         limit = 4 * sqrt(expected)
         pull = max(-limit, min(limit, miss)) / expected
-        for j in range(_STATES):
+        self._place(x, self.profile.ocv(x[_SOC]) + h[_SOC] * pull)
+        for j in range(1, _STATES):
             x[j] += h[j] * pull
         x[_GAIN] = max(0.3, min(4.0, x[_GAIN]))
         x[_RATE_SCALE] = max(0.3, min(3.0, x[_RATE_SCALE]))
