@@ -1,0 +1,256 @@
+"""A daisy chain of LTC6804-1 cell monitors: frames, PEC, sleep, wake-up and conversion times."""
+
+import math
+from struct import pack
+
+from sim_hal.clock import Deadline
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sim_hal.bench import Bench
+
+IDLE_US = 4_300
+WAKE_US = 300
+READY_US = 10
+SLEEP_US = 2_000_000
+REFERENCE_US = 4_400
+NOISE_COUNTS = 2.5
+OPEN_DRIFT_V_PER_S = 0.002
+
+_CONVERSION_US = {1: 1113, 2: 2335, 3: 201317}
+_PATTERNS = {(1, 1): 0x9565, (1, 2): 0x6A9A, (2, 1): 0x9555, (2, 2): 0x6AAA, (3, 1): 0x9555, (3, 2): 0x6AAA}
+_DEFAULT_CONFIG = b"\xf8\x00\x00\x00\x00\x00"
+_READS = {
+    0x04: (0, 0),
+    0x06: (0, 1),
+    0x08: (0, 2),
+    0x0A: (0, 3),
+    0x0C: (1, 0),
+    0x0E: (1, 1),
+    0x10: (2, 0),
+    0x12: (2, 1),
+}
+_CLEARED = (b"\xff" * 24, b"\xff" * 12, b"\xff" * 12)
+
+
+def _remainder(byte: int) -> int:
+    value = byte << 7
+    for _ in range(8):
+        value = (value << 1 ^ (0x4599 if value & 0x4000 else 0)) & 0x7FFF
+    return value
+
+
+_REMAINDERS = [_remainder(byte) for byte in range(256)]
+
+
+def sealed(data: bytes) -> bytes:
+    """`data` and its PEC."""
+    value, remainders = 0x10, _REMAINDERS
+    for byte in data:
+        value = (value & 0x7F) << 8 ^ remainders[value >> 7 ^ byte]
+    return data + pack(">H", value << 1)
+
+
+class MonitorChain:
+    """Chip 0 is the nearest to the board and watches the cells at the negative end."""
+
+    def __init__(self, bench: "Bench") -> None:
+        self._bench = bench
+        settings, chance = bench.description["monitor"], bench.chance
+        self._spans: list[tuple[int, int]] = []
+        for count in settings["cells_per_chip"]:
+            first = self._spans[-1][1] if self._spans else 0
+            self._spans.append((first, first + count))
+        self._thermistors = settings["thermistors"]
+        self._bleed_ohm = settings["bleed_ohm"] and settings["bleed_ohm"] * (1 + chance.within(0.01))
+        self._offsets = [chance.within(12.0) + 0.5 for _ in range(bench.pack.count)]  # In counts, with rounding.
+        self._tap_ohm = [settings["tap_ohm"] * (not chance.ideal)] * (bench.pack.count + 1)
+        chips = len(self._spans)
+        self._configs = [_DEFAULT_CONFIG] * chips
+        self._banks = [[cleared] * chips for cleared in _CLEARED]  # Cell, auxiliary and status registers.
+        self._pending: tuple[int, int, list[bytes]] | None = None
+        self._commands: dict[bytes, int] = {}
+        self._bleeding: list[int] = []
+        self._awake = self._ready = self._reached = 0
+        self._ready_us = self._active_us = self._reference_us = self._pulls = 0
+        self._open: tuple[int, int] | None = None
+        self._frame = self._reply = b""
+        self._sleep = Deadline(bench.clock, self._fall_asleep)
+        self.connected = chips
+        self.corrupt_share = 0.0
+        self._cs = bench.pin("monitor_cs")
+        bench.mcu.attach_spi(bench.pin("monitor_sck"), self)
+        bench.mcu.watch(self._cs, self._select)
+
+    def break_wire(self, tap: int) -> None:
+        self._open = tap, self._bench.clock.now_us
+
+    def cut_at(self, cell: int) -> None:
+        """The chip that watches this cell, and all above it, drop off the chain."""
+        self.connected = self._ready = self._awake = sum(end <= cell for _, end in self._spans)
+        self._bench.clock.after(SLEEP_US, lambda: self._reset_from(self.connected))
+
+    def bleed_a(self) -> dict[int, float]:
+        pack_ = self._bench.pack
+        return {k: pack_.emf_v[k] / (self._bleed_ohm + pack_.r0_ohm[k]) for k in self._bleeding}
+
+    def _fall_asleep(self) -> None:
+        self._awake = self._ready = 0
+        self._reset_from(0)
+
+    def _reset_from(self, chip: int) -> None:
+        self._apply(self._configs[:chip] + [_DEFAULT_CONFIG] * (len(self._configs) - chip))
+
+    def _select(self) -> None:
+        """An edge of CS wakes one more chip. A frame reaches only those that were ready when CS fell."""
+        now_us = self._bench.clock.now_us
+        if self._bench.mcu.level(self._cs):
+            if len(self._frame) > 4:
+                self._write_config(self._frame)
+        else:
+            if now_us - self._active_us > IDLE_US:
+                self._ready = 0
+            self._reached = self._ready - (now_us < self._ready_us)
+            if self._ready < self.connected and now_us >= self._ready_us:
+                self._ready += 1
+                self._ready_us = now_us + (WAKE_US if self._ready > self._awake else READY_US)
+                self._awake = max(self._awake, self._ready)
+                self._sleep.restart(SLEEP_US)
+        self._frame = self._reply = b""
+        self._active_us = now_us
+
+    def transfer(self, sent: bytes, mode: int) -> bytes:
+        length, done = len(sent), len(self._frame)
+        if self._reached <= 0 or mode != 3 or self._bench.mcu.level(self._cs):
+            return b"\xff" * length
+        spoilt = self.corrupt_share and self._bench.chance.uniform() < self.corrupt_share
+        outwards = spoilt and (length <= 4 or self._bench.chance.uniform() < 0.5)
+        self._frame += self._spoil(sent) if outwards else sent
+        if done < 4 <= len(self._frame):
+            self._reply = b"\xff\xff\xff\xff" + self._command(self._frame[:4])
+        reply = self._reply[done : done + length] if len(self._frame) >= 4 else b""
+        reply += b"\xff" * (length - len(reply))
+        return self._spoil(reply) if spoilt and not outwards else reply
+
+    def _spoil(self, data: bytes) -> bytes:
+        self._bench.witness.felt("spi-noise")
+        spoilt, bit = bytearray(data), int(self._bench.chance.uniform() * 8 * len(data))
+        spoilt[bit // 8] ^= 1 << bit % 8
+        return bytes(spoilt)
+
+    def _command(self, frame: bytes) -> bytes:
+        code = self._commands.get(frame)
+        if code is None:
+            if sealed(frame[:2]) != frame:
+                return b""
+            code = self._commands[frame] = frame[0] << 8 | frame[1]
+        if self._pending and self._pending[0] <= self._bench.clock.now_us:
+            _, bank, results = self._pending
+            self._banks[bank][: len(results)] = results
+            self._pending = None
+        if code in _READS:
+            bank, group = _READS[code]
+            start = 6 * group
+            return b"".join([sealed(data[start : start + 6]) for data in self._banks[bank][: self._reached]])
+        self._sleep.restart(SLEEP_US)
+        if code == 0x02:
+            return b"".join([sealed(config) for config in self._configs[: self._reached]])
+        if 0x711 <= code <= 0x713:
+            self._banks[code - 0x711][: self._reached] = [_CLEARED[code - 0x711]] * self._reached
+        elif code == 0x715:  # DIAGN passes: MUXFAIL clears.
+            self._banks[2] = [status[:11] + bytes((status[11] & 0xFD,)) for status in self._banks[2]]
+        elif code > 0xFF:
+            self._convert(code & 0x67F, code >> 7 & 3)
+        return b""
+
+    def _write_config(self, frame: bytes) -> None:
+        if frame[:4] != b"\x00\x01\x3d\x6e":
+            return
+        configs = list(self._configs)
+        for chip in range(min(self._reached, (len(frame) - 4) // 8)):
+            block = frame[len(frame) - 8 * chip - 8 : len(frame) - 8 * chip]
+            if sealed(block[:6]) == block:
+                configs[chip] = block[:6]
+        if configs[0][0] & ~self._configs[0][0] & 4:
+            self._reference_us = self._bench.clock.now_us + REFERENCE_US
+        self._apply(configs)
+
+    def _apply(self, configs: list[bytes]) -> None:
+        if configs == self._configs:
+            return
+        self._configs, self._bleeding = configs, []
+        for (first, end), config in zip(self._spans, configs):
+            switches = config[4] | (config[5] & 0x0F) << 8 if self._bleed_ohm else 0
+            self._bleeding += [k for k in range(first, end) if switches >> (k - first) & 1]
+        self._bench.changed()
+
+    def _convert(self, code: int, mode: int) -> None:
+        if mode not in _CONVERSION_US:
+            return
+        now_us, chips = self._bench.clock.now_us, len(self._spans)
+        start_us = max(now_us, self._reference_us) if self._configs[0][0] & 4 else now_us + REFERENCE_US
+        if code & 0x66F == 0x260:
+            bank, results = 0, self._cell_registers(bool(code & 0x10), 0)
+        elif code & 0x62F == 0x228:
+            pull = 1 if code & 0x40 else -1
+            self._pulls = self._pulls + pull if self._pulls * pull > 0 else pull
+            bank, results = 0, self._cell_registers(bool(code & 0x10), pull if abs(self._pulls) > 1 else 0)
+        elif code & 0x61F == 0x207 and (mode, code >> 5 & 3) in _PATTERNS:
+            bank, results = 0, [pack("<H", _PATTERNS[mode, code >> 5 & 3]) * 12] * chips
+        elif code == 0x460:
+            bank, results = 1, [self._auxiliary(first, end) for first, end in self._spans]
+        elif code == 0x468:
+            volts = self._bench.terminal_v()
+            bank, results = (
+                2,
+                [
+                    pack("<4H", round(sum(volts[first:end]) / 0.002), 22350, 50000, 30000) + b"\0\0\0" + old[11:]
+                    for (first, end), old in zip(self._spans, self._banks[2])
+                ],
+            )
+        else:
+            return
+        self._pending = start_us + _CONVERSION_US[mode], bank, results[: self._reached]
+
+    def _cell_registers(self, keep_bleeding: bool, pull: int) -> list[bytes]:
+        bench = self._bench
+        bench.watched_us = bench.clock.now_us
+        volts = bench.terminal_v()
+        bench.inspect(volts)
+        if not keep_bleeding:
+            for k, amps in self.bleed_a().items():
+                volts[k] += amps * bench.pack.r0_ohm[k]
+        for tap, amps in bench.circuit.tap_a.items():
+            self._shift_tap(volts, tap, amps * self._tap_ohm[tap])
+        if self._open:
+            self._float_tap(volts, self._open[0], pull, (bench.clock.now_us - self._open[1]) / 1e6)
+        noise = bench.chance.noise(len(volts))
+        counts = [int(v * 1e4 + offset + NOISE_COUNTS * n) for v, offset, n in zip(volts, self._offsets, noise)]
+        if self._open or not 0 <= min(counts) <= max(counts) <= 57344:
+            counts = [min(57344, max(0, count)) if v else 0 for count, v in zip(counts, volts)]
+        return [pack("<12H", *(counts[first:end] + [0] * (12 - end + first))) for first, end in self._spans]
+
+    def _shift_tap(self, volts: list[float], tap: int, by_v: float) -> None:
+        if tap > 0:
+            volts[tap - 1] += by_v
+        if tap < len(volts):
+            volts[tap] -= by_v
+
+    def _float_tap(self, volts: list[float], tap: int, pull: int, open_s: float) -> None:
+        """An open input keeps its filter capacitor's voltage and drifts, until a test current pulls it to a rail."""
+        if pull > 0 and tap < len(volts):
+            self._shift_tap(volts, tap, volts[tap])
+        elif pull < 0 and tap > 0:
+            self._shift_tap(volts, tap, -volts[tap - 1])
+        else:
+            self._shift_tap(volts, tap, -min(1.0, OPEN_DRIFT_V_PER_S * open_s))
+
+    def _auxiliary(self, first: int, end: int) -> bytes:
+        """10 k NTCs (B = 3435) under 10 k from the 3 V reference. Each follows the hottest cell that it touches."""
+        counts = [30000] * 6
+        for index in range(self._thermistors):
+            low = first + (end - first) * index // self._thermistors
+            high = max(low + 1, first + (end - first) * (index + 1) // self._thermistors)
+            ratio = math.exp(3435 * (1 / (max(self._bench.pack.temp_c[low:high]) + 273.15) - 1 / 298.15))
+            counts[index] = round(30000 * ratio / (1 + ratio))
+        return pack("<6H", *counts)

@@ -1,0 +1,1 @@
+"""The microcontroller as the firmware sees it: its modules, pins, flash and USB serial port."""

@@ -1,0 +1,57 @@
+"""The built-in modules that a simulated board replaces."""
+
+import sys
+
+from sim_hal.mcu.core import Mcu
+from sim_hal.mcu.machine import Machine
+from sim_hal.mcu.usb import POLLIN, POLLOUT, Poll
+
+TICKS_PERIOD = 1 << 30
+READ_US = 10  # Reading the time takes time, so a loop that waits on it ends.
+
+
+class Module:
+    def __init__(self, **members: object) -> None:
+        for name, member in members.items():
+            setattr(self, name, member)
+
+
+def _time(mcu: Mcu) -> Module:
+    clock, mask = mcu.clock, TICKS_PERIOD - 1
+
+    def ticks_us() -> int:
+        mcu.spend(READ_US)
+        return (clock.now_us + mcu.ticks_offset_us) & mask
+
+    def ticks_ms() -> int:
+        mcu.spend(READ_US)
+        return (clock.now_us + mcu.ticks_offset_us) // 1000 & mask
+
+    return Module(
+        ticks_us=ticks_us,
+        ticks_ms=ticks_ms,
+        ticks_add=lambda ticks, delta: (ticks + delta) & mask,
+        ticks_diff=lambda new, old: ((new - old + TICKS_PERIOD // 2) & mask) - TICKS_PERIOD // 2,
+        sleep_us=lambda us: mcu.spend(max(0, us)),
+        sleep_ms=lambda ms: mcu.spend(max(0, ms) * 1000),
+        sleep=lambda seconds: mcu.spend(int(seconds * 1e6)),
+    )
+
+
+def board_modules(mcu: Mcu, loaded: dict) -> dict[str, object]:
+    """By import name. `loaded` is what the firmware sees as `sys.modules`."""
+    usb, flash = mcu.usb, mcu.flash
+    return {
+        "machine": Machine(mcu),
+        "time": _time(mcu),
+        "select": Module(POLLIN=POLLIN, POLLOUT=POLLOUT, poll=lambda: Poll(usb)),
+        "os": Module(remove=flash.remove, listdir=flash.listdir, sync=flash.sync),
+        "gc": Module(collect=lambda: None),
+        "sys": Module(
+            stdin=usb,
+            stdout=usb,
+            modules=loaded,
+            platform="rp2" if mcu.board == "pico" else "pyboard",
+            implementation=sys.implementation,
+        ),
+    }

@@ -1,0 +1,104 @@
+"""Runs the flashed program on a bench, through resets and power cuts, with a host on its USB port."""
+
+import json
+
+from sim_hal import faults
+from sim_hal.bench import Bench
+from sim_hal.clock import Deadline
+from sim_hal.loader import loader
+from sim_hal.mcu.core import POWER_ON, WATCHDOG, Halt, Hang, PowerCut
+from sim_hal.truth import truth
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+BOOT_US = 300_000
+OUTAGE_US = 10_000_000
+REPLY_US = 3_000_000
+
+
+class _HostLeft(Halt):
+    pass
+
+
+def prepare(setup: dict, pack: "Any" = None) -> Bench:
+    """A bench whose board is flashed with the setup's description and profile, and whose faults are scheduled."""
+    bench = Bench(setup, pack)
+    flash = bench.mcu.flash
+    flash.files["rig.json"] = json.dumps(setup["description"]).encode()
+    flash.files["cell.json"] = json.dumps(setup.get("firmware_profile", setup["profile"])).encode()
+
+    def stalled() -> None:
+        if bench.powered:
+            bench.witness.violation("uncontrolled", "the flash was written while a power stage ran")
+
+    flash.on_stall = stalled
+    for name, time_s, cell in setup.get("faults", ()):
+        faults.schedule(bench, name, time_s, cell)
+    return bench
+
+
+class Runner:
+    """`host(now_s, reply, true_soc_pct)` returns (seconds to wait, line to send), or None when it has finished.
+
+    `reply` is the board's answer to the last line, or None if none came.
+    `tamper(load)`, for tests, may alter the board's modules before each boot.
+    """
+
+    def __init__(self, bench: Bench, host: "Callable", tamper: "Callable | None" = None) -> None:
+        self._bench = bench
+        self._host = host
+        self._tamper = tamper
+        self._silence = Deadline(bench.clock, lambda: self._turn(None))
+        bench.mcu.usb.on_line = self._heard
+
+    def _heard(self, line: bytes) -> None:
+        if self._silence.running and line.startswith(b"@"):
+            self._silence.cancel()
+            self._bench.clock.after(0, lambda: self._turn(line.decode()))
+
+    def _turn(self, reply: str | None) -> None:
+        bench = self._bench
+        step = self._host(bench.clock.now_us / 1e6, reply, bench.pack.row_soc_pct())
+        if step is None:
+            raise _HostLeft
+
+        def send() -> None:
+            bench.mcu.usb.send(step[1].encode() + b"\n")
+            self._silence.restart(REPLY_US)
+
+        bench.clock.after(step[0] * 1e6, send)
+
+    def run(self) -> dict:
+        """Returns the truth once the host has finished."""
+        mcu = self._bench.mcu
+        mcu.clock.after(0, lambda: self._turn(None))
+        delay_us: int | None = 0
+        while True:
+            try:
+                if delay_us is not None:
+                    mcu.clock.advance(delay_us)
+                    mcu.usb.reset()
+                    self._boot()
+                while True:  # Hung, or back at the REPL: only the hardware goes on.
+                    mcu.clock.advance(BOOT_US)
+            except _HostLeft:
+                return truth(self._bench)
+            except Hang:
+                delay_us = None
+            except Halt as halt:
+                cut = isinstance(halt, PowerCut)
+                mcu.reset(POWER_ON if cut else WATCHDOG)
+                delay_us = OUTAGE_US if cut else BOOT_US
+
+    def _boot(self) -> None:
+        modules = loader(self._bench.mcu)
+        try:
+            if self._tamper:
+                self._tamper(modules.load)
+            modules.load("boards.boot")
+            modules.load("boards.main")
+        finally:
+            modules.close()
