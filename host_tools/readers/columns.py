@@ -1,0 +1,148 @@
+"""What a column heading means: the quantities, their usual names, units and plausible ranges."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, field
+
+_SYMBOLS = str.maketrans({"%": "pct", "ω": "ohm", "μ": "u", "#": "no"})
+_NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
+_SPELLINGS = {
+    "v": ("volt", "volts", "vdc"),
+    "mv": ("millivolt", "millivolts"),
+    "a": ("amp", "amps", "ampere", "amperes"),
+    "ah": ("ahr", "amphr", "amphours"),
+    "mah": ("mahr",),
+    "ohm": ("ohms",),
+    "mohm": ("mohms", "milliohm", "milliohms", "mo", "mr"),
+    "pct": ("percent", "percentage", "perc"),
+    "s": ("sec", "secs", "second", "seconds", "hms", "hhmmss", "hminsms", "hmins"),
+    "min": ("mins", "minutes"),
+    "h": ("hr", "hrs", "hour", "hours"),
+    "c": ("degc", "celsius", "oc"),
+    "f": ("degf",),
+}
+_UNIT_OF_SPELLING = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings}
+_PRINTED = {"v": "V", "mv": "mV", "a": "A", "ma": "mA", "ua": "uA", "ah": "Ah", "mah": "mAh", "c": "C", "f": "F"}
+
+
+def squash(text: str) -> str:
+    """A heading or unit without case, spaces or punctuation: 'Capacity (mA.h)' is 'capacitymah'."""
+    return _NOT_ALPHANUMERIC.sub("", unicodedata.normalize("NFKC", text).casefold().translate(_SYMBOLS))
+
+
+def unit_name(unit: str) -> str:
+    return _PRINTED.get(unit, unit)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """`names` run from the most to the least specific; `units` give the factor to the first of them."""
+
+    key: str
+    names: str
+    units: dict[str, float] = field(default_factory=dict)
+    low: float = float("-inf")
+    high: float = float("inf")
+    assumed_unit: str | None = None
+
+    def unit(self, text: str) -> str | None:
+        """The unit that squashed `text` spells, if it is one of this quantity's."""
+        unit = _UNIT_OF_SPELLING.get(text, text)
+        return unit if unit in self.units else None
+
+    def unit_names(self) -> str:
+        return " or ".join(unit_name(unit) for unit in self.units)
+
+    def match(self, heading: str) -> tuple[int, str | None] | None:
+        """The rank (lower is better) and the stated unit of a heading that names this quantity."""
+        text = squash(heading)
+        for rank, name in enumerate(self.names.split()):
+            name, _, implied = name.partition(":")
+            if text == name:
+                return rank, implied or None
+            if text.startswith(name):
+                rest = text[len(name) :]
+                if unit := self.unit(rest) or self.unit(rest.removeprefix("in")):
+                    return rank, unit
+        return None
+
+    def resembles(self, heading: str) -> bool:
+        """Whether a heading that does not match may still be meant as this quantity."""
+        words = [squash(word) for word in re.split(r"[\W_]+", heading) if word]
+        names = [name.partition(":")[0] for name in self.names.split()]
+        return any(word in names and len(word) > 2 or self.unit(word) for word in words)
+
+
+_VOLTS = {"v": 1.0, "mv": 1e-3}
+_AMP_HOURS = {"ah": 1.0, "mah": 1e-3}
+
+CELL = Quantity("cell", "cell cellno cellnumber cellnr cellindex cellid module moduleno position pos no nr")
+SOC = Quantity(
+    "soc",
+    "soc stateofcharge cellsoc initialsoc startsoc",
+    {"pct": 1.0, "fraction": 100.0},
+    0,
+    100,
+)
+VOLTAGE = Quantity(
+    "voltage",
+    "voltage cellvoltage restvoltage restingvoltage opencircuitvoltage ocv modulevoltage terminalvoltage ecell ewe "
+    "volts:v volt:v cellvolts:v vcell v:v mv:mv u spannung tension potential",
+    _VOLTS,
+    0,
+    5.5,
+)
+CAPACITY = Quantity(
+    "capacity",
+    "capacity measuredcapacity cellcapacity actualcapacity dischargecapacity cap ah:ah mah:mah ahr:ah q kapazität "
+    "nominalcapacity ratedcapacity nominal",
+    _AMP_HOURS,
+    0.05,
+    2000,
+)
+RESISTANCE = Quantity(
+    "resistance",
+    "resistance internalresistance seriesresistance r0 dcir dcr ir esr rint ri res r mohm:mohm innenwiderstand",
+    {"mohm": 1.0, "ohm": 1e3, "uohm": 1e-3},
+    0.05,
+    2000,
+)
+SERIES = Quantity("series", "series cellsinseries seriescells seriescount nseries", {}, 1, 120)
+TIME = Quantity(
+    "time",
+    "testtime cumulativetime totaltime elapsedtime elapsed epochtime:s progtime time t seconds:s timestamp datetime "
+    "realtime date",
+    {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0},
+    assumed_unit="s",
+)
+CURRENT = Quantity(
+    "current",
+    "current packcurrent batterycurrent loadcurrent packamps:a amps:a i cur load strom",
+    {"a": 1.0, "ma": 1e-3, "ua": 1e-6},
+    -2000,
+    2000,
+    assumed_unit="a",
+)
+NET_CHARGE = Quantity("ah", "ah:ah mah:mah qqo netcharge netcapacity", _AMP_HOURS)
+CHARGED = Quantity("charged", "chargecapacity chgcap capacitancechg", _AMP_HOURS, assumed_unit="ah")
+DISCHARGED = Quantity("discharged", "dischargecapacity dchgcap capacitancedchg", _AMP_HOURS, assumed_unit="ah")
+TEMPERATURE = Quantity(
+    "temperature",
+    "temp temperature celltemperature batterytemp auxtemperature1 auxtemperature temperature1 t1",
+    {"c": 1.0, "f": 1.0},
+    -60,
+    250,
+    assumed_unit="c",
+)
+STATE = Quantity("state", "state md steptype status mode stepname")
+CHARGE_VOLTAGE = Quantity("charge-voltage", "chargevoltage charge ocvcharge chg", _VOLTS, 0, 5.5)
+DISCHARGE_VOLTAGE = Quantity("discharge-voltage", "dischargevoltage discharge ocvdischarge dchg", _VOLTS, 0, 5.5)
+
+QUANTITIES = {
+    quantity.key: quantity
+    for quantity in (
+        *(CELL, SOC, VOLTAGE, CAPACITY, RESISTANCE, SERIES),
+        *(TIME, CURRENT, NET_CHARGE, CHARGED, DISCHARGED, TEMPERATURE, STATE),
+        *(CHARGE_VOLTAGE, DISCHARGE_VOLTAGE),
+    )
+}
