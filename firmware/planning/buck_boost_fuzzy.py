@@ -6,9 +6,12 @@ sets are built from the points.
 
 from firmware.planning.mamdani import fuzzify, infer, rules, variable
 
-MEAN_SOC = variable(0.0, 0.05, 0.1, 0.95, 0.975, 1.0)
+SOC_POINTS = (0.0, 0.05, 0.1, 0.95, 0.975, 1.0)
+VOLTAGE_POINTS = (2.7, 2.95, 3.2, 3.3, 3.4, 3.5)
+
+MEAN_SOC = variable(*SOC_POINTS)
 SOC_GAP = variable(0.0, 0.1, 0.2, 0.3, 0.4, 0.5)
-MEAN_V = variable(2.7, 2.95, 3.2, 3.3, 3.4, 3.5)
+MEAN_V = variable(*VOLTAGE_POINTS)
 GAP_V = variable(0.0, 0.05, 0.1, 0.4, 0.5)
 CURRENT_A = variable(0.0, 2.0, 4.0, 6.0, 8.0, 10.0)
 DUTY = variable(0.0, 0.1, 0.2, 0.3, 0.4, 0.5)
@@ -44,7 +47,7 @@ def soc_duty(mean_soc: float, soc_gap: float) -> float:
 
 
 def voltage_duty(mean_v: float, gap_v: float) -> float:
-    """The voltage controller, on the scale of one LFP cell."""
+    """The voltage controller, on the scale of the paper's LFP cell."""
     return infer(DUTY_RULES, fuzzify(MEAN_V, mean_v), fuzzify(GAP_V, gap_v), DUTY)
 
 

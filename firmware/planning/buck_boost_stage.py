@@ -46,7 +46,7 @@ class StageModel:
         self.busy_cap = 1.0 - parts["idle_share"]
 
     def _cycle(self, duty: float, lower_v: float, upper_v: float, up: bool) -> tuple:
-        """Mean current out of the source, mean current into the sink, and the share of the period that the diode conducts."""
+        """Mean currents out of the source and into the sink, and the diode's share of the period."""
         if up:
             source_v, source_ohm, sink_v, sink_ohm = lower_v, self.lower_ohm, upper_v, self.upper_ohm
         else:
