@@ -1,0 +1,5 @@
+"""What to look at after a fault."""
+
+
+def what_to_check(code: str) -> str:
+    return ""

@@ -1,0 +1,126 @@
+"""report.html: one file with no script and nothing to fetch."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import Any
+
+import jinja2
+
+from host_tools.report import charts, findings, timeline
+from host_tools.report.findings import Result, at
+from host_tools.report.wording import MISSING, duration, figures, fixed, known
+
+
+@dataclass(frozen=True)
+class CellRow:
+    number: int
+    colour: str
+    values: list[str]
+    remark: str
+
+
+def render(template: str, **values: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("host_tools.report", "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(WIDTH=charts.WIDTH, LEFT=charts.LEFT, RIGHT=charts.RIGHT, TOP=charts.TOP)
+    return environment.get_template(template).render(values)
+
+
+def job_page(result: Result, samples: list[dict[str, Any]]) -> str:
+    schedule = result.get("schedule") or []
+    times_s = [sample["time_s"] for sample in samples]
+    ends_s = [result.get("duration_s"), *times_s[-1:], *(entry.get("end_s") for entry in schedule)]
+    x = charts.time_axis(max(filter(known, ends_s), default=0))
+
+    def each(key: str, noun: str) -> list[tuple[str, Sequence[float], Sequence[Any]]]:
+        columns = zip_longest(*(sample.get(key) or () for sample in samples))
+        return [(f"{noun} {index + 1}", times_s, values) for index, values in enumerate(columns)]
+
+    def one(key: str, name: str) -> list[tuple[str, Sequence[float], Sequence[Any]]]:
+        return [(name, times_s, [sample.get(key) for sample in samples])]
+
+    noun = findings.row_noun(result)
+    headings, rows = _cell_table(result)
+    truth = result.get("truth") or {}
+    band = findings.target_band(result)
+    soc = charts.line_chart("%", x, each("soc_pct", noun), 2, band=band)
+    true_soc = charts.line_chart("%", x, each("true_soc_pct", noun), 2, 240, band)
+    return render(
+        "job.html",
+        status=result.get("status") if result.get("status") in ("done", "fault", "refused") else "incomplete",
+        command=result.get("command") or "job",
+        verdict=findings.verdict(result),
+        provenance=findings.provenance(result),
+        key_figures=findings.key_figures(result),
+        faults=findings.events(result, "faults"),
+        warnings=findings.events(result, "warnings"),
+        violations=findings.violations(result),
+        findings=findings.cell_findings(result),
+        notes=result.get("notes") or [],
+        noun=noun,
+        x=x,
+        fault_times_s=[fault["time_s"] for fault in result.get("faults") or () if known(fault.get("time_s"))],
+        soc=soc,
+        true_soc=true_soc,
+        voltage=charts.line_chart("V", x, each("cell_v", "cell"), 0.02),
+        current=charts.line_chart("A", x, one("pack_a", "pack current"), 0.2, 130),
+        temperature=charts.line_chart("°C", x, one("temp_c", "temperature"), 4, 130),
+        lanes=timeline.lanes(schedule, samples, x),
+        headings=headings,
+        rows=rows,
+        lists=[
+            ("Job", _settings(result)),
+            ("Rig figures", figures(result.get("extra") or {})),
+            ("Seen by the simulator", figures({k: v for k, v in truth.items() if not isinstance(v, list)})),
+        ],
+    )
+
+
+def _cell_table(result: Result) -> tuple[list[str], list[CellRow]]:
+    count = findings.row_count(result)
+    truth = result.get("truth") or {}
+
+    def column(source: Result, key: str, digits: int, error_key: str = "") -> list[str]:
+        return [fixed(at(source, key, row), digits, at(source, error_key, row)) for row in range(count)]
+
+    columns = {
+        "SOC before, %": column(result, "start_soc_pct", 1),
+        "SOC after, %": column(result, "soc_pct", 1, "soc_error_pct"),
+        "True SOC after, %": column(truth, "soc_pct", 1),
+        "Before, V": column(result, "start_v", 3),
+        "After, V": column(result, "end_v", 3),
+        "Capacity, Ah": column(result, "capacity_ah", 2, "capacity_error_ah"),
+        "Resistance, mΩ": column(result, "resistance_mohm", 1, "resistance_error_mohm"),
+    }
+    columns = {heading: texts for heading, texts in columns.items() if set(texts) - {MISSING}}
+    remarks: dict[int, dict[str, None]] = {}
+    for found in findings.cell_findings(result):
+        remarks.setdefault(found.cell, {})[found.kind] = None
+    band = findings.target_band(result)
+    for row in range(count):
+        soc = at(result, "soc_pct", row)
+        if band and soc is not None and not band[0] <= soc <= band[1]:
+            remarks.setdefault(row + 1, {})["above target" if soc > band[1] else "below target"] = None
+    rows = [
+        CellRow(row + 1, charts.colour(row, count), list(texts), ", ".join(remarks.get(row + 1, ())))
+        for row, texts in enumerate(zip(*columns.values(), strict=True))
+    ]
+    return list(columns), rows
+
+
+def _settings(result: Result) -> list[tuple[str, str]]:
+    labels = {"pack_file": "Pack file", "rig": "Rig", "strategy": "Strategy", "cell": "Cell profile"}
+    rows = [(label, str(result[key])) for key, label in labels.items() if result.get(key)]
+    if known(result.get("target_pct")):
+        rows.append(("Target", f"{'at most ' if result.get('at_most') else ''}{result['target_pct']:g} %"))
+    if known(result.get("tolerance_pct")):
+        rows.append(("Tolerance", f"± {result['tolerance_pct']:g} points"))
+    if result.get("transfer_s"):
+        rows.append(("Time moving charge", duration(result["transfer_s"])))
+    return rows
