@@ -112,7 +112,7 @@ def test_following_the_plan_keeps_every_limit_and_levels_the_pack_in_the_time_pl
 
 
 def test_links_between_level_cells_stay_idle():
-    chain = even_chain([0.6, 0.4, 0.495, 0.495, 0.495])
+    chain = even_chain([0.6, 0.44, 0.5, 0.5, 0.5])
     chain.high_a = [1.0] * 5
     draws_a = finish(cuk.plan(chain, 0.02, PERIOD_S))[1]
     assert draws_a[0] > 0.5
