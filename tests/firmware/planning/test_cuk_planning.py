@@ -111,12 +111,9 @@ def test_following_the_plan_keeps_every_limit_and_levels_the_pack_in_the_time_pl
         assert max(chain.soc) - min(chain.soc) <= 0.0045, seed
 
 
-def test_links_between_level_cells_stay_idle():
-    chain = even_chain([0.6, 0.44, 0.5, 0.5, 0.5])
-    chain.high_a = [1.0] * 5
-    draws_a = finish(cuk.plan(chain, 0.02, PERIOD_S))[1]
-    assert draws_a[0] > 0.5
-    assert draws_a[1:] == [0, 0, 0]
+def test_a_link_that_cannot_help_stays_idle():
+    draws_a = finish(cuk.plan(even_chain([0.6, 0.4, 0.4, 0.6]), 0.02, PERIOD_S))[1]
+    assert draws_a == pytest.approx([0.5 / 0.9, 0, -0.5 / 0.9], abs=0.005)
 
 
 def test_no_plan_when_the_load_leaves_no_room_to_charge_or_discharge():
