@@ -41,17 +41,24 @@ _BRANCH = const(14)  # of the hysteresis: -1 discharged, +1 charged
 _MISFIT_V2 = const(15)  # variance of the innovations that nothing else explains
 _RIPPLE_A = const(16)  # how far the current has lately strayed from its own trend
 _COUNT_DOUBT = const(17)
-_FIELDS = const(18)
+_SLACK = const(18)  # SOC moved to and fro too briefly to shift the hysteresis
+_FIELDS = const(19)
 
 NOISE_V = 0.0003
 OFFSET_V = 0.0007  # 1 sigma of +-1.2 mV
 SPREAD = 0.12  # 1 sigma of +-20 %: how cells differ from their profile
-CURVE_RATE = 5.0  # the curve's error renews itself this often from empty to full
 R_DRIFT = 0.1  # 1 sigma change of the series resistance from empty to full
+# The rest were set on measured drive cycles.
+RENEW_RATE = 2.0  # the model's errors renew themselves this often from empty to full,
+RENEW_V = 0.3  # and once more for this much of the curve
+KNEE_SLOPE = 1.5  # on a curve steeper than this the model errs more in charge than in volts
+WIDE = 0.1  # from this error of the SOC on, the curve's bends within it matter in full
 LOAD_TAU_S = 2000.0
 RIPPLE_TAU_S = 300.0
-RIPPLE_SHARE = 0.8  # lasting error, as a share of the ripple's drop across both branches
 CALM_C = 0.03  # ripple below this is a rig's occasional steps
+RIPPLE_SHARE = 0.5  # of the ripple's drop across both branches is error, both lasting and from sample to sample
+LAG_S = 150.0  # the electrodes' surface runs ahead of their bulk by this much of the ripple
+SLACK_S = 60.0  # and this much of it does not turn the hysteresis
 MISFIT_SHARE = 25.0  # lasting error, in variance, that goes with a misfit from sample to sample
 START_MISFIT_V = 0.004
 
@@ -67,6 +74,7 @@ class Filter:
         # Divided by a cell's ampere-seconds, these give its ohms.
         self._r1_vs = profile.r1_ohm * profile.capacity_ah * 3600
         self._r2_vs = profile.r2_ohm * profile.capacity_ah * 3600
+        self._ripple_vs = RIPPLE_SHARE * (self._r1_vs + self._r2_vs)
 
     def start(
         self,
@@ -102,6 +110,7 @@ class Filter:
             x[_MISFIT_V2] = START_MISFIT_V**2 if p.r2_ohm else 0.0
             d[_SLOW_V] = (0.6 * past_a * self._r2_vs / stated_as) ** 2
             d[_LOAD_V] = MISFIT_SHARE * x[_MISFIT_V2]
+            x[_RIPPLE_A] = 0.1 * capacity_ah
             d[_CURVE_V] += (0.6 * p.hysteresis_v) ** 2
 
         # The open-circuit voltage is what the other states leave of the reading, so its error is made of theirs.
@@ -129,10 +138,15 @@ class Filter:
     ) -> None:
         """Move on by `dt_s`, in which `charge_as` +- `doubt_as` (1 sigma) went in; then read `volts` at `amps`."""
         x = self._x[k]
+        ripple = self._ripple(x)
+        worn = slope = 0.0
         if charge_as or doubt_as:
-            self._count(k, charge_as, doubt_as)
+            worn, slope = self._count(k, charge_as, doubt_as, ripple)
         if dt_s > 0:
             self._relax(k, dt_s, charge_as / dt_s, amps)
+            ripple_v = ripple * (self._ripple_vs + LAG_S * min(slope, 5.0)) if self._ripple_vs else 0.0
+            keep = exp(-dt_s / LOAD_TAU_S - worn)
+            self._renew(k, _LOAD_V, keep, MISFIT_SHARE * x[_MISFIT_V2] + ripple_v * ripple_v)
         x[_LAST_A] = amps
         if volts is not None:
             miss_v = volts - self.expected_v(k, amps)
@@ -152,7 +166,8 @@ class Filter:
 
     def error(self, k: int) -> float:
         low, high = self.span(k)
-        return max(self._x[k][_SOC] - low, high - self._x[k][_SOC])
+        reach = max(self._x[k][_SOC] - low, high - self._x[k][_SOC])
+        return sqrt(reach * reach + (3 * self.profile.model_error_v / KNEE_SLOPE) ** 2)
 
     def capacity_ah(self, k: int) -> float:
         return self._x[k][_STATED_AS] / self._x[k][_GAIN] / 3600
@@ -185,23 +200,31 @@ class Filter:
     def _slopes(self, x: "array[float]", amps: float) -> "list[float]":
         return [1.0, 1.0, 1.0, 1.0, amps, 0.0, 0.0, x[_BRANCH], 1.0, 0.0]
 
+    def _ripple(self, x: "array[float]") -> float:
+        """In SOC a second."""
+        return max(0.0, x[_RIPPLE_A] / x[_STATED_AS] - CALM_C / 3600)
+
     def _noise(self, x: "array[float]", amps: float) -> float:
         fast_v = (x[_FAST_DOUBT_A] + SPREAD * abs(amps - x[_FAST_A])) * self._r1_vs / x[_STATED_AS]
+        fast_v += self._ripple(x) * self._ripple_vs
         return NOISE_V * NOISE_V + fast_v * fast_v + x[_MISFIT_V2]
 
-    def _count(self, k: int, charge_as: float, doubt_as: float) -> None:
-        """Carry three sigma points along the curve."""
+    def _count(self, k: int, charge_as: float, doubt_as: float, ripple: float) -> "tuple[float, float]":
+        """Carry three sigma points along the curve. Returns how far that wore the errors down, and the slope."""
         p, x, d, u = self.profile, self._x[k], self._d[k], self._u[k]
         step = charge_as / x[_STATED_AS]
         moved = step * x[_GAIN]
         sigma_v = self._sigma_v(k)
-        reach_v = max(1.732 * sigma_v, 0.0002)  # closer points would differ mostly by rounding
-        open_v = p.ocv(x[_SOC])
-        low, high = p.soc_at(open_v - reach_v), p.soc_at(open_v + reach_v)
-        width_v = p.ocv(high + moved) - p.ocv(low + moved)
-        slope = width_v / (high - low)
-        x[_SOC] += moved
-        scale(u, d, _SOC, width_v / (2 * reach_v))
+        reach_v = max(3 * sigma_v, 0.0003)  # closer points would differ mostly by rounding
+        soc = x[_SOC]
+        open_v = p.ocv(soc)
+        # Counting teaches nothing, so the farther point stays as far away.
+        reach = max(p.soc_at(open_v + reach_v) - soc, soc - p.soc_at(open_v - reach_v))
+        x[_SOC] = soc = soc + moved
+        open_v = p.ocv(soc)
+        up_v, down_v = p.ocv(soc + reach) - open_v, open_v - p.ocv(soc - reach)
+        slope = min(up_v, down_v) / reach
+        scale(u, d, _SOC, slope * reach / reach_v)
         u[36] += step * slope  # row _SOC, column _GAIN
 
         # An error of counting is a bias, which adds up in proportion and not as its square root.
@@ -210,11 +233,19 @@ class Filter:
         d[_SOC] += doubt * (doubt + 2 * so_far) * slope * slope
         x[_COUNT_DOUBT] = so_far + doubt
 
-        if moved:
-            span = abs(moved)
-            x[_BRANCH] += ((1 if moved > 0 else -1) - x[_BRANCH]) * (1 - exp(-span * p.hysteresis_rate))
-            self._renew(k, _CURVE_V, exp(-span * CURVE_RATE), p.model_error_v * p.model_error_v)
-            add_noise(u, d, _R0_OHM, span * (R_DRIFT * x[_R0_OHM]) ** 2)
+        turned = x[_SLACK] + moved
+        x[_SLACK] = slack = max(-ripple * SLACK_S, min(ripple * SLACK_S, turned))
+        turned -= slack
+        x[_BRANCH] += ((1 if turned > 0 else -1) - x[_BRANCH]) * (1 - exp(-abs(turned) * p.hysteresis_rate))
+
+        # Where a wide span takes in a knee, the count says little about the voltage to come.
+        bend_v = min(abs(up_v - down_v), 0.3)
+        d[_SOC] += 0.1 * bend_v * bend_v * abs(turned) * reach / (reach * reach + WIDE * WIDE)
+
+        worn = abs(moved) * (RENEW_RATE + slope / RENEW_V)
+        self._renew(k, _CURVE_V, exp(-worn), p.model_error_v**2 * (1 + (slope / KNEE_SLOPE) ** 2))
+        add_noise(u, d, _R0_OHM, abs(moved) * (R_DRIFT * x[_R0_OHM]) ** 2)
+        return worn, slope
 
     def _relax(self, k: int, dt_s: float, mean_a: float, amps: float) -> None:
         """Let time pass in the RC branches."""
@@ -246,9 +277,6 @@ class Filter:
         for at in (21, 28, 36):
             u[at + 1] += by_r2 * u[at + _R2_SCALE] + by_rate * u[at + _RATE_SCALE]
         add_noise(u, d, _SLOW_V, 1e-10 + (0.02 * by_rate) ** 2)
-
-        ripple_v = max(0.0, x[_RIPPLE_A] / stated_as - CALM_C / 3600) * RIPPLE_SHARE * (self._r1_vs + self._r2_vs)
-        self._renew(k, _LOAD_V, exp(-dt_s / LOAD_TAU_S), MISFIT_SHARE * x[_MISFIT_V2] + ripple_v * ripple_v)
 
     def _renew(self, k: int, state: int, keep: float, level_v2: float) -> None:
         """Fade an error of the model, and let a new one of variance `level_v2` take its place."""

@@ -55,6 +55,7 @@ class Profile:
         self.r2_ohm = field("r2_ohm", 0, 1e3)
         self.tau2_s = field("tau2_s", 0.01, 1e5)
         self.model_error_v = field("model_error_v", 0, 0.2)
+        self.measured_error_v = field("measured_error_v", 0, 0.2) if "measured_error_v" in data else 0.0
         self.min_v = field("min_v", 0.5, 5, limits)
         self.max_v = field("max_v", 0.5, 5, limits)
         self.abs_min_v = field("abs_min_v", 0.5, 5, limits)

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import isotonic_regression
 
-from host_tools.cells.model import Series, Trace
+from host_tools.cells.model import Rows, Series, Trace
 from host_tools.errors import InputError
+from host_tools.readers.logs import OcvTable
 
 GRID = np.linspace(0, 1, 101)
 SLOW_HOURS = 8  # a sweep is slow if it takes this long
@@ -17,7 +18,7 @@ REST_S = 600
 
 @dataclass
 class Sweep:
-    """Terminal voltage on GRID under a small current. The sign of `amps`, or else `side`, gives the branch."""
+    """Terminal voltage on GRID under a small current."""
 
     volts: Series
     side: int  # -1 discharge, 1 charge, 0 between them
@@ -30,7 +31,7 @@ def resample(soc: Series, volts: Series) -> Series:
     soc, group = np.unique(np.round(soc, 4), return_inverse=True)
     volts = isotonic_regression(np.bincount(group, volts) / np.bincount(group)).x
     inside = np.clip(GRID, soc[0], soc[-1])
-    slope = np.where(GRID < soc[0], np.diff(volts[:2]) / np.diff(soc[:2]), np.diff(volts[-2:]) / np.diff(soc[-2:]))
+    slope = np.where(inside > GRID, np.diff(volts[:2]) / np.diff(soc[:2]), np.diff(volts[-2:]) / np.diff(soc[-2:]))
     curve: Series = PchipInterpolator(soc, volts)(inside) + (GRID - inside) * slope
     return curve
 
@@ -57,10 +58,30 @@ def slow_sweeps(traces: list[Trace]) -> list[Sweep]:
     return [by_side[side] for side in sorted(by_side)]
 
 
-def rest_rows(trace: Trace, capacity_ah: float) -> Series:
+def table_sweeps(table: OcvTable, name: str, capacity_ah: float | None) -> list[Sweep]:
+    """The table's columns that span the cell. A column of no stated direction is taken as the curve itself."""
+    span_ah = 0.0
+    if table.soc_pct is not None:
+        soc = np.array(table.soc_pct) / 100
+    else:
+        ah = np.array(table.ah, dtype=float)
+        span_ah = capacity_ah or float(np.ptp(ah))
+        soc = 1 + (ah - ah.max()) / max(span_ah, 1e-9)
+    sweeps = []
+    for side, column in ((-1, table.discharge_v), (1, table.charge_v), (0, table.voltage_v)):
+        volts = np.array(column or [None] * len(soc), dtype=float)
+        given = np.isfinite(volts)
+        if len(np.unique(np.round(soc[given], 4))) >= 5 and np.ptp(soc[given]) >= 0.9 and (side or not sweeps):
+            sweeps.append(Sweep(resample(soc[given], volts[given]), side, 0.0, span_ah))
+    if not sweeps:
+        raise InputError(f"{name}: an open-circuit table needs five or more voltages that span 90 points of SOC")
+    return sweeps
+
+
+def rest_rows(trace: Trace, capacity_ah: float) -> Rows:
     """The last row of each long rest."""
     rested_s = trace.rested_s(capacity_ah)
-    rows: Series = np.flatnonzero((rested_s >= REST_S) & (np.append(rested_s[1:], 0) == 0))
+    rows: Rows = np.flatnonzero((rested_s >= REST_S) & (np.append(rested_s[1:], 0) == 0))
     return rows
 
 

@@ -10,7 +10,7 @@ from scipy.optimize import nnls
 from firmware.estimation.profile import FORMAT, VERSION, Profile
 from host_tools.cells import curve as curves
 from host_tools.cells.curve import GRID, Sweep
-from host_tools.cells.model import Series, Trace, first_branch, model_voltage, on_curve
+from host_tools.cells.model import Rows, Series, Trace, first_branch, model_voltage, on_curve
 from host_tools.errors import InputError
 
 TAUS_S = (3, 5, 8, 12, 20, 30, 50, 80, 120, 180, 270)
@@ -18,7 +18,7 @@ RATES = (10, 15, 20, 30, 50, 80)
 TYPICAL_HYSTERESIS_V = 0.005
 TYPICAL_RATE = 30
 TYPICAL_CIRCUIT = {"r0_ohm": 0.075, "r1_ohm": 0.03, "tau1_s": 20, "r2_ohm": 0.06, "tau2_s": 180}  # of a 1 Ah cell
-TYPICAL_ERROR_V = 0.002
+TYPICAL_ERROR_V = 0.003
 LEAST_ERROR_V = 0.0005
 
 
@@ -88,10 +88,13 @@ def fit_profile(
     # through its rests meets them all, unless they are many.
     miss_v = miss_v[(soc > 0.15) & (soc < 0.95)]
     rest_error_v = float(np.sqrt(np.mean(miss_v**2))) if len(miss_v) >= (20 if len(sweeps) == 1 else 5) else None
-    if model_error_v is None and rest_error_v is None:
-        notes.append("Too few rests to measure the curve's error: it is taken as 2 mV.")
+    if rest_error_v is None:
+        notes.append("Too few rests to measure the curve's error: it is taken as 3 mV.")
+    measured_v = TYPICAL_ERROR_V if rest_error_v is None else max(LEAST_ERROR_V, rest_error_v)
     if model_error_v is None:
-        model_error_v = TYPICAL_ERROR_V if rest_error_v is None else max(LEAST_ERROR_V, rest_error_v)
+        model_error_v = measured_v
+    elif model_error_v < measured_v:
+        profile["measured_error_v"] = _figure(measured_v)
     profile |= {"model_error_v": _figure(model_error_v), "limits": _limits(curve, limits or {})}
     profile["ocv_v"] = curves.strictly_rising(curve)
     if curve[-1] - curve[0] < 0.2:
@@ -114,12 +117,12 @@ def _figure(value: float) -> float:
     return float(f"{value:.4g}")
 
 
-def _usable(trace: Trace, start: float, capacity_ah: float) -> Series:
+def _usable(trace: Trace, start: float, capacity_ah: float) -> Rows:
     """Rows away from the knees, where resistance is steady, and from gaps in which charge moved unseen."""
     soc = start + trace.ah / capacity_ah
     unseen = (trace.dt_s > 30) & (np.abs(trace.mean_a - trace.current_a) > capacity_ah / 100)
     since_s = trace.time_s - np.maximum.accumulate(np.where(unseen, trace.time_s, -np.inf))
-    rows: Series = (soc > 0.2) & (soc < 0.9) & (since_s > 5)
+    rows: Rows = (soc > 0.2) & (soc < 0.9) & (since_s > 5)
     return rows
 
 

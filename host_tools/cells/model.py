@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from host_tools.readers.logs import Log
 
 Series = NDArray[np.float64]
+Rows = NDArray[Any]  # indices or a mask
 
 
 class Trace:
@@ -67,3 +68,9 @@ def model_voltage(profile: dict[str, Any], trace: Trace, start_soc: float) -> Se
         + profile["r2_ohm"] * trace.lagged_a(profile["tau2_s"])
     )
     return volts
+
+
+def voltage_error_v(profile: dict[str, Any], trace: Trace, start_soc: float, above_soc: float = -np.inf) -> float:
+    """The rms over time of measured less modelled voltage."""
+    weight = (np.minimum(trace.dt_s, 60) + 1e-9) * (start_soc + trace.ah / profile["capacity_ah"] > above_soc)
+    return float(np.sqrt(np.average((trace.voltage_v - model_voltage(profile, trace, start_soc)) ** 2, weights=weight)))

@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from firmware.estimation.kalman import Filter
 from firmware.estimation.profile import Profile
 from host_tools.cells.model import Trace
+from host_tools.errors import InputError
 
 CAPACITY_ERROR = 0.02  # 1 sigma
 CURRENT_ERROR = 0.002
@@ -24,9 +27,12 @@ class Estimate:
 def replay(
     profile: dict[str, Any], trace: Trace, initial_soc: float | None = None, capacity_ah: float | None = None
 ) -> Estimate:
-    """Nothing is assumed of what the cell did before the first row."""
-    cell = Filter(Profile(profile), 1)
+    """Nothing is assumed of what the cell did before the first row, nor that it fits better than was measured."""
+    model = Profile(profile)
+    model.model_error_v = max(model.model_error_v, model.measured_error_v)
+    cell = Filter(model, 1)
     capacity_ah = capacity_ah or profile["capacity_ah"]
+    _check_fits(model, trace, capacity_ah)
     cell.start(0, float(trace.voltage_v[0]), capacity_ah, CAPACITY_ERROR, False, amps=float(trace.current_a[0]))
     if initial_soc is not None:
         cell.hint(0, initial_soc, GUESS_ERROR)
@@ -37,3 +43,16 @@ def replay(
         estimate.soc_pct.append(round(100 * min(1.0, max(0.0, cell.soc(0))), 3))
         estimate.soc_error_pct.append(round(min(100.0, 100 * cell.error(0)), 3))
     return estimate
+
+
+def _check_fits(model: Profile, trace: Trace, capacity_ah: float) -> None:
+    volts, span_ah = float(np.median(trace.voltage_v)), float(np.ptp(trace.ah))
+    if not model.abs_min_v <= volts <= model.abs_max_v:
+        raise InputError(
+            f"{trace.name} is mostly near {volts:.2f} V, outside the {model.abs_min_v:g} to {model.abs_max_v:g} V "
+            f"of a {model.name} cell: choose its profile with --cell"
+        )
+    if span_ah > 1.25 * capacity_ah:
+        raise InputError(
+            f"{trace.name} moves {span_ah:.3g} Ah, more than a {capacity_ah:g} Ah cell holds: give --capacity"
+        )
