@@ -43,6 +43,7 @@ class Mcu:
         self.flash = Flash(self)
         self.usb = Usb(self)
         self.watchdog = Deadline(clock, self._bite)
+        self.watchdog_us = 0
         self.levels: dict[PinId, int] = {}
         self.waves: dict[PinId, tuple[float, float]] = {}
         self.inputs: dict[PinId, Callable[[], int]] = {}
@@ -50,6 +51,9 @@ class Mcu:
         self.i2c: dict[int, Any] = {}
         self.uart: dict[PinId, tuple[Callable[[bytes], None], list[bytes]]] = {}
         self.adc: dict[PinId, Callable[[], float]] = {}
+        self.alternates: dict[PinId, int] = {}
+        self.registers: list[tuple[int, int, Any]] = []
+        self.timers: dict[int, Any] = {}
         self._watchers: dict[PinId, list[Callable[[], None]]] = {}
 
     def level(self, pin: "PinId") -> int:
@@ -88,6 +92,22 @@ class Mcu:
     def attach_adc(self, pin: "PinId", volts: "Callable[[], float]") -> None:
         self.adc[pin] = volts
 
+    def attach_registers(self, base: int, size: int, device: "Any") -> None:
+        """`mem32` in this range calls `device.read(offset)` and `write(offset, value)`; a reset calls `reset()`."""
+        self.registers.append((base, size, device))
+
+    def set_alternate(self, pin: "PinId", function: int | None) -> None:
+        """Give a pin to one of its alternate functions, or with None take it back."""
+        if self.halt:
+            raise self.halt
+        if self.alternates.get(pin) != function:
+            if function is None:
+                del self.alternates[pin]
+            else:
+                self.alternates[pin] = function
+            for action in self._watchers.get(pin, ()):
+                action()
+
     def set_level(self, pin: "PinId", level: int) -> None:
         if self.halt:
             raise self.halt
@@ -122,8 +142,17 @@ class Mcu:
             self.halt = halt
             raise
 
+    def feed_watchdog(self) -> None:
+        if self.watchdog.running:
+            self.watchdog.restart(self.watchdog_us)
+
     def _bite(self) -> None:
         raise WatchdogReset
+
+    def soft_reset(self) -> None:
+        """The pyboard's timers stop. Pin levels, the Pico's PWM and either watchdog carry on."""
+        for timer in list(self.timers.values()):
+            timer.deinit()
 
     def reset(self, cause: int) -> None:
         """A hardware reset: every pin lets go, and the timers and the watchdog stop."""
@@ -132,9 +161,13 @@ class Mcu:
         self.ticks_offset_us = -self.clock.now_us
         self.watchdog.cancel()
         self.usb.reset()
-        driven = list(self.levels) + list(self.waves)
+        self.timers.clear()
+        driven = list(self.levels) + list(self.waves) + list(self.alternates)
+        self.alternates.clear()
         self.levels.clear()
         self.waves.clear()
+        for _, _, device in self.registers:
+            device.reset()
         for pin in driven:
             for action in self._watchers.get(pin, ()):
                 action()

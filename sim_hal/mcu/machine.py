@@ -1,4 +1,4 @@
-"""The `machine` module of a simulated board."""
+"""What `machine` has in common on both ports. rp2.py and stm32.py add each port's own rules."""
 
 from sim_hal.mcu.core import POWER_ON, WATCHDOG, Mcu, WatchdogReset
 
@@ -6,29 +6,28 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-SYSTEM_HZ = 125_000_000
-WATCHDOG_CONTROL = 0x40058000
-WATCHDOG_ENABLE = 1 << 30
 CALL_US = 20
 
 
 class Pin:
     IN = 0
     OUT = 1
+    ALT = 3
     PULL_UP = 1
     PULL_DOWN = 2
 
-    def __init__(self, mcu: Mcu, pin: int | str, mode: int = -1, pull: int = -1, value: int | None = None) -> None:
+    def __init__(self, mcu: Mcu, pin: int | str, mode: int = -1, pull: int = -1, **settings: int) -> None:
         self.mcu = mcu
         self.id = pin
-        self.init(mode, pull, value)
+        self.init(mode, pull, **settings)
 
-    def init(self, mode: int = -1, pull: int = -1, value: int | None = None) -> None:
+    def init(self, mode: int = -1, pull: int = -1, value: int | None = None, alt: int | None = None) -> None:
         self._pull = pull
         self._output = mode == Pin.OUT
         if mode >= 0:
             self.mcu.set_level(self.id, int(bool(value)) if self._output else 0)
             self.mcu.set_wave(self.id, None)
+            self.mcu.set_alternate(self.id, alt if mode == Pin.ALT else None)
 
     def value(self, level: int | None = None) -> int | None:
         if level is None:
@@ -42,11 +41,11 @@ class Pin:
 
 
 class SPI:
-    def __init__(self, mcu: Mcu, bus: int, baudrate: int, polarity: int = 0, phase: int = 0, **pins: Pin) -> None:
+    def __init__(self, mcu: Mcu, sck: int | str, baudrate: int, polarity: int, phase: int) -> None:
         self._mcu = mcu
         self._byte_us = 8_000_000 // baudrate
         self._mode = 2 * polarity + phase
-        self._device = mcu.spi.get(pins["sck"].id)
+        self._device = mcu.spi.get(sck)
 
     def write(self, data: bytes) -> bytes:
         self._mcu.spend(CALL_US + self._byte_us * len(data))
@@ -57,7 +56,7 @@ class SPI:
 
 
 class I2C:
-    def __init__(self, mcu: Mcu, bus: int, freq: int = 400_000, **pins: Pin) -> None:
+    def __init__(self, mcu: Mcu, freq: int) -> None:
         self._mcu = mcu
         self._byte_us = 9_000_000 // freq
 
@@ -75,11 +74,11 @@ class I2C:
 
 
 class UART:
-    def __init__(self, mcu: Mcu, bus: int, baudrate: int, tx: Pin, **settings: object) -> None:
+    def __init__(self, mcu: Mcu, tx: int | str, baudrate: int) -> None:
         self._mcu = mcu
         self._byte_us = 10_000_000 / baudrate
         self._free_us = 0.0
-        self._receive, self._received = mcu.uart.get(tx.id, (lambda data: None, []))
+        self._receive, self._received = mcu.uart.get(tx, (lambda data: None, []))
 
     def write(self, data: bytes | str) -> int:
         raw, clock = data.encode() if isinstance(data, str) else bytes(data), self._mcu.clock
@@ -100,23 +99,6 @@ class UART:
         return data or None
 
 
-class PWM:
-    def __init__(self, mcu: Mcu, pin: Pin, freq: int, duty_u16: int = 0) -> None:
-        self._mcu = mcu
-        self._pin = pin.id
-        self._hz = freq
-        self._steps = min(65535, SYSTEM_HZ // freq)
-        self.duty_u16(duty_u16)
-
-    def duty_u16(self, duty: int) -> None:
-        self._mcu.set_wave(self._pin, (self._hz, (duty * self._steps + 32767) // 65535 / self._steps))
-
-    def deinit(self) -> None:
-        """The counter halts and the pin freezes. The model takes the worse case: high."""
-        if self._pin in self._mcu.waves:
-            self._mcu.set_wave(self._pin, (0.0, 1.0 if self._mcu.duty(self._pin) else 0.0))
-
-
 class ADC:
     def __init__(self, mcu: Mcu, pin: Pin) -> None:
         self._mcu = mcu
@@ -129,33 +111,46 @@ class ADC:
 
 
 class WDT:
+    LONGEST_MS = 0
+
     def __init__(self, mcu: Mcu, timeout: int = 5000) -> None:
+        if timeout > self.LONGEST_MS:
+            raise ValueError("WDT timeout too long")
         self._mcu = mcu
-        self._timeout_us = timeout * 1000
-        mcu.watchdog.restart(self._timeout_us)
+        mcu.watchdog_us = timeout * 1000
+        mcu.watchdog.restart(mcu.watchdog_us)
 
     def feed(self) -> None:
-        if self._mcu.watchdog.running:
-            self._mcu.watchdog.restart(self._timeout_us)
+        self._mcu.feed_watchdog()
 
 
 class Memory:
-    """`mem32`: the registers that the port code touches."""
+    """`mem32`. Touching a register that nothing models is an error, so a wrong address cannot pass unseen."""
 
-    def __init__(self, mcu: Mcu) -> None:
+    def __init__(self, mcu: Mcu, built_in: "tuple[int, int, Any]") -> None:
         self._mcu = mcu
+        self._built_in = built_in
+
+    def _find(self, address: int) -> "tuple[Any, int]":
+        if self._mcu.halt:
+            raise self._mcu.halt
+        for base, size, device in [self._built_in] + self._mcu.registers:
+            if 0 <= address - base < size:
+                return device, address - base
+        raise ValueError("no register is modelled at 0x%08x" % address)
 
     def __getitem__(self, address: int) -> int:
-        if address != WATCHDOG_CONTROL:
-            raise ValueError("no register is modelled at 0x%08x" % address)
-        return WATCHDOG_ENABLE if self._mcu.watchdog.running else 0
+        device, offset = self._find(address)
+        return device.read(offset)
 
     def __setitem__(self, address: int, value: int) -> None:
-        if self[address] and not value & WATCHDOG_ENABLE:
-            self._mcu.watchdog.cancel()
+        device, offset = self._find(address)
+        device.write(offset, value & 0xFFFFFFFF)
 
 
-def _bound(cls: type, mcu: Mcu) -> type:
+def bound(cls: type, mcu: Mcu) -> type:
+    """The class as the firmware calls it: without the first argument."""
+
     class Bound(cls):  # type: ignore[misc,valid-type]
         def __init__(self, *args: object, **settings: object) -> None:
             cls.__init__(self, mcu, *args, **settings)  # type: ignore[misc]
@@ -167,14 +162,11 @@ class Machine:
     PWRON_RESET = POWER_ON
     WDT_RESET = WATCHDOG
 
-    def __init__(self, mcu: Mcu) -> None:
+    def __init__(self, mcu: Mcu, classes: tuple, watchdog_registers: "tuple[int, int, Any]") -> None:
         self._mcu = mcu
-        self.mem32 = Memory(mcu)
-        for cls in (Pin, SPI, I2C, UART, PWM, ADC, WDT):
-            setattr(self, cls.__name__, _bound(cls, mcu))
-
-    def freq(self) -> int:
-        return SYSTEM_HZ
+        self.mem32 = Memory(mcu, watchdog_registers)
+        for cls in classes:
+            setattr(self, cls.__name__, bound(cls, mcu))
 
     def reset_cause(self) -> int:
         return self._mcu.reset_cause

@@ -2,8 +2,9 @@
 
 import sys
 
+from sim_hal.mcu import rp2, stm32
 from sim_hal.mcu.core import Mcu
-from sim_hal.mcu.machine import Machine
+from sim_hal.mcu.machine import bound
 from sim_hal.mcu.usb import POLLIN, POLLOUT, Poll
 
 TICKS_PERIOD = 1 << 30
@@ -41,8 +42,7 @@ def _time(mcu: Mcu) -> Module:
 def board_modules(mcu: Mcu, loaded: dict) -> dict[str, object]:
     """By import name. `loaded` is what the firmware sees as `sys.modules`."""
     usb, flash = mcu.usb, mcu.flash
-    return {
-        "machine": Machine(mcu),
+    modules: dict[str, object] = {
         "time": _time(mcu),
         "select": Module(POLLIN=POLLIN, POLLOUT=POLLOUT, poll=lambda: Poll(usb)),
         "os": Module(remove=flash.remove, listdir=flash.listdir, sync=flash.sync),
@@ -55,3 +55,9 @@ def board_modules(mcu: Mcu, loaded: dict) -> dict[str, object]:
             implementation=sys.implementation,
         ),
     }
+    if mcu.board == "pico":
+        modules["machine"] = rp2.Machine(mcu)
+    else:
+        modules["machine"] = stm32.Machine(mcu)
+        modules["pyb"] = Module(Timer=bound(stm32.Timer, mcu))
+    return modules
