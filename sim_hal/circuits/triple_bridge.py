@@ -48,16 +48,6 @@ def port_currents(
     return currents
 
 
-def open_winding_peak(
-    volts: "Sequence[float]", delays: "Sequence[float | None]", inductances_h: "Sequence[float]"
-) -> float:
-    """The peak voltage on the winding of a bridge that is off. Above its port's voltage, its diodes conduct."""
-    active = [k for k, delay in enumerate(delays) if delay is not None]
-    if not active:
-        return 0.0
-    return sum(volts[k] / inductances_h[k] for k in active) / sum(1 / inductances_h[k] for k in active)
-
-
 def with_switching_loss(volts: "Sequence[float]", currents: "Sequence[float]", efficiency: float) -> "list[float]":
     """Charge switching and core loss, a share of the power delivered, to the ports that supply it."""
     delivered_w = sum(v * i for v, i in zip(volts, currents) if i > 0)
