@@ -9,25 +9,44 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-# Port: file system, mount point, bytes a block, blocks. A Pico has 1408 KiB and a pyboard v1.1 has 112 KiB.
-_LAYOUTS = {"rp2": ("VfsLfs2", "/", 4096, 352), "stm32": ("VfsFat", "/flash", 512, 224)}
+    from sim_hal.mcu.flash import Flash as Chip
+
+# Board: file system, mount point, bytes a block, blocks. A Pico has 1408 KiB and a pyboard v1.1 has 112 KiB.
+_LAYOUTS = {"pico": ("VfsLfs2", "/", 4096, 352), "pyboard": ("VfsFat", "/flash", 512, 224)}
+_ENOSPC = 28
 _IOCTL_BLOCK_COUNT = 4
 _IOCTL_BLOCK_SIZE = 5
 
 
 class Flash:
-    """A block device. The image is formatted when it is empty, and never otherwise."""
+    """A block device. An empty image is formatted and given `files`; any other is left as it is.
 
-    def __init__(self, path: str, port: str) -> None:
-        kind, self._mount_point, self._block_bytes, self._blocks = _LAYOUTS[port]
+    The bench learns of each write through `chip`, and can make writes fail there.
+    """
+
+    def __init__(self, path: str, board: str, chip: "Chip", files: "dict[str, bytes]") -> None:
+        kind, self._mount_point, self._block_bytes, self._blocks = _LAYOUTS[board]
+        self._chip = chip
         self._kind = getattr(vfs, kind)
         self._file = open(path, "r+b")  # noqa: SIM115 - open for the life of the board
         size = os.stat(path)[6]
         if size == 0:
             self._file.write(b"\xff" * (self._block_bytes * self._blocks))
             self._kind.mkfs(self)
+            self._fill(files)
         elif size != self._block_bytes * self._blocks:
-            raise ValueError("%s is not the flash image of a virtual %s board" % (path, port))
+            raise ValueError("%s is not the flash image of a virtual %s board" % (path, board))
+        self.mount()
+
+    def _fill(self, files: "dict[str, bytes]") -> None:
+        self.mount()
+        for path, data in files.items():
+            parts = path.split("/")
+            for depth in range(1, len(parts)):
+                if parts[depth - 1] not in os.listdir("/".join(parts[: depth - 1])):
+                    os.mkdir("/".join(parts[:depth]))
+            with open(path, "wb") as file:
+                file.write(data)
 
     def mount(self) -> None:
         """Mount it in place of everything else, as a reset does. Files that were open are lost."""
@@ -41,9 +60,14 @@ class Flash:
         self._file.seek(block * self._block_bytes + offset)
         self._file.readinto(buffer)
 
-    def writeblocks(self, block: int, buffer: "Any", offset: int = 0) -> None:
+    def writeblocks(self, block: int, buffer: "Any", offset: int = 0) -> int:
+        if self._chip.full:
+            return -_ENOSPC
+        if self._chip.on_stall:
+            self._chip.on_stall()
         self._file.seek(block * self._block_bytes + offset)
         self._file.write(buffer)
+        return 0
 
     def ioctl(self, operation: int, argument: int) -> int:
         return {_IOCTL_BLOCK_COUNT: self._blocks, _IOCTL_BLOCK_SIZE: self._block_bytes}.get(operation, 0)

@@ -1,15 +1,17 @@
-"""The built-in modules that differ between MicroPython on a host and on a board: sys, select and micropython."""
+"""The built-in modules that differ between MicroPython on a host and on a board."""
 
 import select
 import sys
+import time
 
 import micropython  # type: ignore[import-not-found]
 
+from sim_hal.mcu.core import Mcu
+from sim_hal.mcu.modules import board_modules
 from sim_hal.virtual.usb import TextStream, Usb
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
     from typing import Any
 
 
@@ -28,9 +30,10 @@ class Overlay:
 class Poll:
     """select.poll() for the USB port, which is always ready for writing."""
 
-    def __init__(self, usb: Usb, sleep_ms: "Callable[[int], None]") -> None:
+    def __init__(self, mcu: Mcu, usb: Usb, step_us: int) -> None:
+        self._mcu = mcu
         self._usb = usb
-        self._sleep_ms = sleep_ms
+        self._step_us = step_us
         self._masks: dict[Any, int] = {}
 
     def register(self, stream: "Any", mask: int = select.POLLIN | select.POLLOUT) -> None:
@@ -42,23 +45,33 @@ class Poll:
         self._masks.pop(stream, None)
 
     def poll(self, timeout_ms: int = -1, flags: int = 0) -> "list[tuple[Any, int]]":
+        left_us = timeout_ms * 1000 if timeout_ms >= 0 else 1 << 60
         while True:
             ready = select.POLLOUT | (select.POLLIN if self._usb.receive() else 0)
             events = [(stream, mask & ready) for stream, mask in self._masks.items() if mask & ready]
-            if events or timeout_ms == 0:
+            if events or left_us <= 0:
                 return events
-            self._sleep_ms(1)
-            timeout_ms -= 1
+            self._mcu.spend(min(left_us, self._step_us))
+            left_us -= self._step_us
 
-    ipoll = poll
+    def ipoll(self, timeout_ms: int = -1, flags: int = 0) -> "list[tuple[Any, int]]":
+        """`mpremote mount` waits here for the host, which is no faster when the board's time is."""
+        self._usb.receive(max(0, timeout_ms))
+        return self.poll(timeout_ms)
 
 
-def install(usb: Usb, platform: str, sleep_ms: "Callable[[int], None]") -> None:
+def install(mcu: Mcu, usb: Usb, step_us: int) -> None:
+    """The file system and the garbage collector are MicroPython's own; the rest of the hardware is the bench's."""
+
     def kbd_intr(char: int) -> None:
         usb.interrupt_char = char
 
     stream = TextStream(usb)
-    modules: dict[str, Any] = sys.modules
-    modules["sys"] = Overlay(sys, platform=platform, stdin=stream, stdout=stream, stderr=stream)
-    modules["select"] = Overlay(select, poll=lambda: Poll(usb, sleep_ms))
+    modules: dict[str, Any] = board_modules(mcu, sys.modules)
+    del modules["os"], modules["gc"]
+    modules["sys"] = Overlay(sys, platform=modules["sys"].platform, stdin=stream, stdout=stream, stderr=stream)
+    modules["time"] = Overlay(time, **modules["time"].__dict__)
+    modules["machine"] = Overlay(modules["machine"], soft_reset=sys.exit)
+    modules["select"] = Overlay(select, poll=lambda: Poll(mcu, usb, step_us))
     modules["micropython"] = Overlay(micropython, kbd_intr=kbd_intr)
+    sys.modules.update(modules)

@@ -49,6 +49,11 @@ class Usb:
                 raise KeyboardInterrupt
         return len(self._received)
 
+    def discard(self) -> None:
+        """Lose what the host has sent, as a processor that is not running does."""
+        self.receive()
+        self._received = b""
+
     def read(self, count: int = 1) -> bytes:
         while len(self._received) < count and self.receive(_WAIT_MS) < count:
             self._while_waiting()
