@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from mpremote.transport import TransportError, TransportExecError
-from mpremote.transport_serial import SerialTransport
+from mpremote.transport import TransportError, TransportExecError  # type: ignore[import-untyped]
+from mpremote.transport_serial import SerialTransport  # type: ignore[import-untyped]
 
 from host_tools.errors import InputError
 from host_tools.serial_port import open_port
@@ -42,6 +42,11 @@ def make_folders(path):
 """
 
 
+def arch_of(mpy_field: int) -> str | None:
+    arch = mpy_field >> 10 & 0x0F
+    return _ARCHS[arch] if arch < len(_ARCHS) else None
+
+
 @dataclass(frozen=True)
 class Identity:
     platform: str
@@ -69,8 +74,7 @@ class Device:
         version = ".".join(str(number) for number in numbers[:3])
         if (mpy & 0xFF, mpy >> 8 & 3) != _MPY_VERSION:
             raise InputError(f"MicroPython {version} on the board cannot load these .mpy files. Install 1.28 or 1.29.")
-        arch = mpy >> 10 & 0x0F
-        return Identity(platform, version, _ARCHS[arch] if arch < len(_ARCHS) else None)
+        return Identity(platform, version, arch_of(mpy))
 
     def digest(self, path: str) -> str | None:
         return self.eval(f"digest({path!r})")

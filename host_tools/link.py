@@ -1,0 +1,112 @@
+"""Carries a session's messages to a board on a serial port, through unplugging and resets."""
+
+import contextlib
+import re
+import sys
+import time
+from collections.abc import Callable
+
+import serial
+
+from host_tools.errors import InputError
+from host_tools.serial_port import open_port
+
+# (seconds since the start, the reply to the last line or None, true SOC) -> (seconds to wait, line to send) or None
+Session = Callable[[float, str | None, None], tuple[float, str] | None]
+
+REPLY_S = 3.0
+FIRST_REPLY_S = 20.0
+_RETRY_S = 0.5
+_LONGEST_LINE_BYTES = 1 << 16
+# The firmware ignores this line. Either kind of REPL answers it with a prompt. Ctrl-C would pause a job.
+_KNOCK = b"\x02\r\n"
+_PROMPTS = (b">>> ", b"... ")
+_ERROR_LINE = re.compile(r"^(?:\w*Error|packalign)\b.*", re.MULTILINE)
+
+
+def _tell(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+class Link:
+    """`ask` returns None when no answer comes; later calls find the board again."""
+
+    def __init__(self, port: str, tell: Callable[[str], None] = _tell) -> None:
+        self.port = port
+        self._tell = tell
+        self._serial: serial.Serial | None = open_port(port)
+        self._opened_s = time.monotonic()
+        self._heard = self._lost = self._restarted = False
+
+    def close(self) -> None:
+        if self._serial:
+            with contextlib.suppress(OSError):
+                self._serial.close()
+        self._serial = None
+
+    def ask(self, line: str) -> str | None:
+        reply = None
+        try:
+            if self._serial or self._reopen():
+                reply = self._exchange(line.encode())
+        except OSError:
+            self.close()
+        if reply is not None:
+            if self._lost:
+                self._tell(f"The board on {self.port} is back.")
+            self._heard, self._lost, self._restarted = True, False, False
+        elif not self._heard:
+            if time.monotonic() - self._opened_s > FIRST_REPLY_S:
+                raise InputError(f"Nothing answers on {self.port}. Is it a board that `packalign flash` has set up?")
+        elif not self._lost and not self._restarted:
+            self._lost = True
+            self._tell(f"Lost the board on {self.port}. A job goes on without the cable; waiting for it.")
+        return reply
+
+    def _reopen(self) -> bool:
+        time.sleep(_RETRY_S)
+        with contextlib.suppress(InputError):
+            self._serial = open_port(self.port)
+        return self._serial is not None
+
+    def _exchange(self, line: bytes) -> str | None:
+        assert self._serial
+        self._serial.reset_input_buffer()
+        self._serial.write((b"" if self._heard and not self._lost else _KNOCK) + line + b"\n")
+        said = b""
+        end_s = time.monotonic() + REPLY_S
+        while time.monotonic() < end_s and len(said) < _LONGEST_LINE_BYTES:
+            said += self._serial.read(max(1, self._serial.in_waiting))
+            *lines, last = said.split(b"\n")
+            for heard in lines:
+                if heard.startswith(b"@") and heard.strip() != line:
+                    return heard.strip().decode(errors="replace")
+            if last.startswith(_PROMPTS):
+                self._restart()
+                break
+        return None
+
+    def _restart(self) -> None:
+        """The board is at its REPL, as mpremote leaves it. A soft reset starts the firmware again."""
+        assert self._serial
+        self._serial.write(b"\x03\x02\x04")
+        self._serial.timeout, timeout_s = REPLY_S, self._serial.timeout
+        self._serial.read_until(b"soft reboot\r\n", _LONGEST_LINE_BYTES)
+        self._serial.timeout = _RETRY_S
+        said = self._serial.read_until(_PROMPTS[0], _LONGEST_LINE_BYTES).decode(errors="replace")
+        self._serial.timeout = timeout_s
+        self._restarted = True
+        if said.endswith(">>> "):
+            errors = _ERROR_LINE.findall(said)
+            cause = errors[-1].strip() if errors else "`packalign flash` installs it"
+            raise InputError(f"The firmware does not start on {self.port}: {cause}")
+
+
+def drive(port: str, session: Session, longest_wait_s: float = 0.5) -> None:
+    """Run a session until it ends. Its waits are cut short, because a virtual board's time may run fast."""
+    start_s = time.monotonic()
+    reply = None
+    with contextlib.closing(Link(port)) as link:
+        while step := session(time.monotonic() - start_s, reply, None):
+            time.sleep(min(step[0], longest_wait_s))
+            reply = link.ask(step[1])
