@@ -73,7 +73,8 @@ def paper_volts(knees_v: tuple, volts: float) -> float:
 def adaptive_fuzzy(models: list, knees_v: tuple, state: "Any") -> "Generator[None, None, list]":
     """The SOC and voltage controllers, weighted by the third.
 
-    Voltages are taken less their resistive drop: at 3C the drop alone would read as a nearly full or empty cell.
+    The voltage difference is the measured one. The mean is taken less its resistive drop: at 3C the drop alone
+    would read as a nearly full or empty cell.
     """
     gaps = _open_gaps(state)
     inner_v = [
@@ -82,7 +83,7 @@ def adaptive_fuzzy(models: list, knees_v: tuple, state: "Any") -> "Generator[Non
     ]
 
     def duty_of(k: int, lo: int, mid: int, hi: int) -> float:
-        gap_v = abs(mean(inner_v, lo, mid) - mean(inner_v, mid, hi)) * (hi - lo) / 2
+        gap_v = abs(mean(state.cell_v, lo, mid) - mean(state.cell_v, mid, hi)) * (hi - lo) / 2
         mean_v = paper_volts(knees_v, mean(inner_v, lo, hi))
         inductor_a = abs(state.lower_a[k]) + abs(state.upper_a[k])
         return fuzzy.adaptive_duty(mean(state.soc, lo, hi), abs(gaps[k]), mean_v, gap_v, inductor_a)
