@@ -51,6 +51,7 @@ class Mcu:
         self.i2c: dict[int, Any] = {}
         self.uart: dict[PinId, tuple[Callable[[bytes], None], list[bytes]]] = {}
         self.adc: dict[PinId, Callable[[], float]] = {}
+        self.pulses: dict[PinId, Callable[[int, int], int]] = {}  # Answers time_pulse_us, and spends the time.
         self.alternates: dict[PinId, int] = {}
         self.registers: list[tuple[int, int, Any]] = []
         self.timers: dict[int, Any] = {}

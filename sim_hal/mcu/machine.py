@@ -78,7 +78,8 @@ class UART:
         self._mcu = mcu
         self._byte_us = 10_000_000 / baudrate
         self._free_us = 0.0
-        self._receive, self._received = mcu.uart.get(tx, (lambda data: None, []))
+        unwired: tuple[Any, list[bytes]] = lambda data: None, []
+        self._receive, self._received = mcu.uart.get(tx, unwired)
 
     def write(self, data: bytes | str) -> int:
         raw, clock = data.encode() if isinstance(data, str) else bytes(data), self._mcu.clock
@@ -105,8 +106,9 @@ class ADC:
         self._volts = mcu.adc[pin.id]
 
     def read_u16(self) -> int:
-        self._mcu.spend(CALL_US)
+        self._mcu.spend(4)
         code = max(0, min(4095, int(self._volts() / 3.3 * 4096)))
+        self._mcu.spend(3)
         return code << 4 | code >> 8
 
 
@@ -167,6 +169,12 @@ class Machine:
         self.mem32 = Memory(mcu, watchdog_registers)
         for cls in classes:
             setattr(self, cls.__name__, bound(cls, mcu))
+
+    def time_pulse_us(self, pin: Pin, level: int, timeout_us: int = 1_000_000) -> int:
+        if pin.id in self._mcu.pulses:
+            return self._mcu.pulses[pin.id](level, timeout_us)
+        self._mcu.spend(timeout_us)
+        return -1 if pin.value() == level else -2
 
     def reset_cause(self) -> int:
         return self._mcu.reset_cause
