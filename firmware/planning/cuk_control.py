@@ -1,0 +1,52 @@
+"""The Ćuk planners as controllers: from the state of firmware/strategies/stages.py to a signed duty for each link."""
+
+from firmware.planning import cuk
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Generator
+    from typing import Any
+
+
+def read_chain(state: "Any") -> "Generator[None, None, cuk.Chain]":
+    """The pack as the planners see it, with each link's figures corrected by what its shunts have measured."""
+    up_a, up_gain, down_a, down_gain = [], [], [], []
+    for k, model in enumerate(state.models):
+        lower_v, upper_v = state.side_v[k]
+        draw, gift = state.draw_trim[k], state.gift_trim[k]
+        lower_a, upper_a = model.currents(model.max_duty(lower_v, upper_v, True), lower_v, upper_v)
+        up_a.append(-lower_a * draw)
+        up_gain.append(upper_a * gift / up_a[k])
+        lower_a, upper_a = model.currents(-model.max_duty(lower_v, upper_v, False), lower_v, upper_v)
+        down_a.append(-upper_a * draw)
+        down_gain.append(lower_a * gift / down_a[k])
+        yield
+    capacity_as = [3600 * capacity_ah for capacity_ah in state.capacity_ah]
+    low_a = [-amps for amps in state.take_a]
+    return cuk.Chain(state.soc, capacity_as, state.load_a, low_a, state.give_a, up_a, up_gain, down_a, down_gain)
+
+
+def duties(state: "Any", draws_a: "list[float]") -> "list[float]":
+    found = []
+    for k, draw_a in enumerate(draws_a):
+        lower_v, upper_v = state.side_v[k]
+        duty = state.models[k].duty_for(abs(draw_a) / state.draw_trim[k], lower_v, upper_v, draw_a > 0)
+        found.append(duty if draw_a > 0 else -duty)
+    return found
+
+
+def bound(state: "Any") -> "Generator[None, None, float | None]":
+    return (yield from cuk.bound((yield from read_chain(state)), 2 * state.tolerance))
+
+
+class Optimal:
+    def __init__(self) -> None:
+        self._time_s = 0.0
+
+    def control(self, state: "Any") -> "Generator[None, None, list[float]]":
+        chain = yield from read_chain(state)
+        answer = yield from cuk.plan(chain, state.spread, state.period_s, self._time_s)
+        if answer is None:
+            return [0.0] * len(state.models)
+        self._time_s, draws_a = answer
+        return duties(state, draws_a)
