@@ -45,6 +45,7 @@ class Server:
             self._usb.receive()
 
     def _boot(self) -> None:
+        self._mcu.soft_reset()
         for name in list(sys.modules):
             if name not in self._modules:
                 del sys.modules[name]
