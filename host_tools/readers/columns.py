@@ -44,6 +44,7 @@ class Quantity:
     low: float = float("-inf")
     high: float = float("inf")
     assumed_unit: str | None = None
+    usual_from: float = float("-inf")  # a dead cell may read 0 V, but no whole column is in millivolts and reads 3.7
 
     def unit(self, text: str) -> str | None:
         """The unit that squashed `text` spells, if it is one of this quantity's."""
@@ -91,6 +92,7 @@ VOLTAGE = Quantity(
     _VOLTS,
     0,
     5.5,
+    usual_from=0.5,
 )
 CAPACITY = Quantity(
     "capacity",
@@ -135,8 +137,10 @@ TEMPERATURE = Quantity(
     assumed_unit="c",
 )
 STATE = Quantity("state", "state md steptype status mode stepname")
-CHARGE_VOLTAGE = Quantity("charge-voltage", "chargevoltage charge ocvcharge chg", _VOLTS, 0, 5.5)
-DISCHARGE_VOLTAGE = Quantity("discharge-voltage", "dischargevoltage discharge ocvdischarge dchg", _VOLTS, 0, 5.5)
+CHARGE_VOLTAGE = Quantity("charge-voltage", "chargevoltage charge ocvcharge chg", _VOLTS, 0, 5.5, usual_from=0.5)
+DISCHARGE_VOLTAGE = Quantity(
+    "discharge-voltage", "dischargevoltage discharge ocvdischarge dchg", _VOLTS, 0, 5.5, usual_from=0.5
+)
 
 QUANTITIES = {
     quantity.key: quantity

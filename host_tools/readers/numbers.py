@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 
 _NUMBER = re.compile(r"([+-]?(?:\d[\d.,' ]{0,40}|[.,]\d{1,40}))((?:[eE][+-]?\d{1,3})?) ?([^\d.,+\-:/][^\d]{0,11})?")
 _UNIT = re.compile(r"%|[mµμuk]?(?:v|a|a\.?h|ohms?|ω|s)|volts?|min|h|°? ?[cf]", re.IGNORECASE)
+_PLAIN = re.compile(r"[+-]?\d{1,20}(?:\.\d{1,20})?(?:[eE][+-]?0?\d{1,2})?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SPELLED = {
     mark: re.compile(rf"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+)(?:[{mark}]\d*)?")
@@ -75,6 +76,15 @@ def to_float(digits: str, exponent: str, mark: str) -> float:
     for group in ".,' ".replace(mark, ""):
         digits = digits.replace(group, "")
     return float(digits.replace(",", ".") + exponent)
+
+
+def plain_floats(texts: list[str]) -> list[float] | None:
+    """The quick way through a long log: the values of a column that a program wrote and that reads only one way."""
+    if not all(map(_PLAIN.fullmatch, texts)):
+        return None
+    if any(map(_EITHER.fullmatch, texts)) and not any("." in text and not _EITHER.fullmatch(text) for text in texts):
+        return None
+    return list(map(float, texts))
 
 
 def clock_seconds(text: str) -> float | None:

@@ -118,6 +118,8 @@ def _read_rows(table: Table) -> Pack:
     if soc and "soc" not in table.options.units and _looks_like_fractions(soc, socs):
         raise table.error(soc, 0, ", and no cell is above 1; give --unit soc=fraction or --unit soc=pct")
     rows = [Row(*row) for row in zip(socs, volts, optional(capacity), optional(resistance), counts, strict=True)]
+    if sum(counts) > MAX_ROWS:
+        raise table.source.error(f"the modules hold {sum(counts)} cells, but a pack has at most {MAX_ROWS}")
     if sum(counts) < 2:
         raise table.source.error("it holds one cell, but a pack has at least two")
     return Pack([rows[index] for index in _order(table, cell)], table.notes)

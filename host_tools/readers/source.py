@@ -28,6 +28,7 @@ _MARKS = (
 _LINE = re.compile(r"[^\r\n]*(?:\r\r\n|\r\n|\r|\n)|[^\r\n]+")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _SPACES = re.compile(r"\s+(?![\s(\[%])")
+_BRACKETED = re.compile(r"\s*\[([\d\s.,]*)\]\s*")
 _DECLARED = re.compile(r'"?sep=(.)"?\s*[\r\n]', re.IGNORECASE)
 
 
@@ -57,6 +58,8 @@ def open_sources(path: str | Path, options: ReadOptions, limit_mb: int) -> dict[
         raise InputError(f"{path}: this is an old or password-protected Excel file; save it as plain xlsx or CSV")
     else:
         text = _decode(str(path), data, options.encoding)
+        if bracketed := _BRACKETED.fullmatch(text):
+            text = bracketed[1]
         separator = options.separator
         if declared := _DECLARED.match(text):
             separator, text = declared[1], text[declared.end() - 1 :]
@@ -143,7 +146,7 @@ def _source(name: str, lines: Iterator[Line], separator: str | None) -> Source:
 def _filled(lines: Iterator[Line]) -> Iterator[Line]:
     for number, fields in lines:
         fields = [tidy(field) for field in fields]
-        if any(fields):
+        if any(fields) and not fields[0].startswith("```"):
             yield number, fields
 
 

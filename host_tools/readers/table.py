@@ -194,6 +194,10 @@ class Table:
             base = unit_name(next(iter(quantity.units), ""))
             fix = f"; if the unit is another, give --unit {quantity.key}=UNIT" if quantity.units else ""
             raise self.error(column, row, f", outside {quantity.low:g} to {quantity.high:g} {base}".rstrip() + fix)
+        usual = [attempt for attempt in fitting if _is_usual(quantity, attempt[3])]
+        if not usual and not stated:
+            raise self.error(column, 0, f", which is no cell's {quantity.key}; head a column of SOCs soc_pct")
+        fitting = usual or fitting
         _, mark, unit, values = fitting[0]
         for _, other_mark, _, other in fitting[1:]:
             row = next((row for row, value in enumerate(values) if not _same(value, other[row])), -1)
@@ -208,6 +212,8 @@ class Table:
 
     def _readings(self, column: Column) -> tuple[dict[str, list[float | None]], dict[int, str]]:
         """The column's numbers under each decimal mark that it may have, and the units typed after them."""
+        if self.options.decimal != "," and (plain := numbers.plain_floats(column.texts)):
+            return {".": list(plain)}, {}
         parts: list[tuple[str, str] | None] = []
         typed_units = {}
         for row, text in enumerate(column.texts):
@@ -250,6 +256,10 @@ def _scaled(quantity: Quantity, value: float, unit: str | None, count: int | Seq
     if factor != 1:
         value = float(f"{value * factor:.15g}")  # 3712 mV is 3.712 V, not 3.7120000000000002
     return value / count if isinstance(count, int) and value > quantity.high else value
+
+
+def _is_usual(quantity: Quantity, values: list[float | None]) -> bool:
+    return max((value for value in values if value is not None), default=math.inf) >= quantity.usual_from
 
 
 def _same(one: float | None, other: float | None) -> bool:
