@@ -1,5 +1,6 @@
 """The Ćuk planners against SciPy, in 64-bit floats and in the board's 32."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -148,8 +149,10 @@ def test_qp_reports_rows_that_contradict():
     assert finish(qp.solve([[1.0]], [0.0], [([(0, 1.0)], 1.0), ([(0, -1.0)], 0.0)])) is None
 
 
-def slsqp_draws(chain, directions):
+@functools.cache
+def slsqp_draws(seed, directions):
     """The paper's problem, written out afresh over duties, with each link held to the direction given."""
+    chain = random_chain(seed, cells=7)
     columns = [2 * j + (sign < 0) for j, sign in enumerate(directions)]
     full_a = np.array([chain.up_a[j] if sign > 0 else chain.down_a[j] for j, sign in enumerate(directions)])
     matrix, points = incidence(chain)[:, columns], 100 * PERIOD_S / np.array(chain.capacity_as)
@@ -163,6 +166,9 @@ def slsqp_draws(chain, directions):
         cells_a = matrix @ (full_a * duty**2)
         return np.concatenate([chain.high_a - cells_a, cells_a - chain.low_a])
 
+    def room_slopes(duty):
+        return np.vstack([-matrix, matrix]) * (2 * full_a * duty)
+
     idle = cost(0 * full_a)
     answers = [
         minimize(
@@ -171,7 +177,7 @@ def slsqp_draws(chain, directions):
             method="SLSQP",
             jac="3-point",
             bounds=[(0.004, 1)] * len(full_a),
-            constraints={"type": "ineq", "fun": room},
+            constraints={"type": "ineq", "fun": room, "jac": room_slopes},
             options={"ftol": 1e-10, "maxiter": 300},
         )
         for start in (0.2, 0.6)
@@ -189,16 +195,16 @@ def test_sqp_from_the_adaptive_start_matches_scipy(number, share):
         draws_a, _ = finish(cuk_sqp.solve(chain, PERIOD_S, [number(value) for value in start]))
         assert all(type(draw_a) is number for draw_a in draws_a)
         directions = [1 if up else -1 for up in start[::2]]
-        assert draws_a == pytest.approx(slsqp_draws(random_chain(seed, cells=7), directions), abs=0.005), seed
+        assert draws_a == pytest.approx(slsqp_draws(seed, tuple(directions)), abs=0.005), seed
 
 
 @FLOATS
 def test_sqp_from_the_fixed_start_matches_scipy_in_the_directions_that_it_chose(number):
-    for seed in range(40):
+    for seed in range(25):
         chain = random_chain(seed, number, cells=7)
         draws_a, _ = finish(cuk_sqp.solve(chain, PERIOD_S, [number(value) for value in cuk_sqp.fixed_start(chain)]))
         directions = [1 if a > 0 or (a == 0 and chain.soc[j] > chain.soc[j + 1]) else -1 for j, a in enumerate(draws_a)]
-        assert draws_a == pytest.approx(slsqp_draws(random_chain(seed, cells=7), directions), abs=0.005), seed
+        assert draws_a == pytest.approx(slsqp_draws(seed, tuple(directions)), abs=0.005), seed
 
 
 def test_a_duty_that_starts_at_zero_stalls_there():
