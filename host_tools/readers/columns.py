@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 
 _SYMBOLS = str.maketrans({"%": "pct", "ω": "ohm", "μ": "u", "#": "no"})
 _NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
@@ -71,7 +72,7 @@ class Quantity:
         """Whether a heading that does not match may still be meant as this quantity."""
         words = [squash(word) for word in re.split(r"[\W_]+", heading) if word]
         names = [name.partition(":")[0] for name in self.names.split()]
-        return any(word in names and len(word) > 2 or self.unit(word) for word in words)
+        return any(len(word) > 2 and get_close_matches(word, names, cutoff=0.87) or self.unit(word) for word in words)
 
 
 _VOLTS = {"v": 1.0, "mv": 1e-3}
@@ -104,7 +105,7 @@ CAPACITY = Quantity(
 )
 RESISTANCE = Quantity(
     "resistance",
-    "resistance internalresistance seriesresistance r0 dcir dcr ir esr rint ri res r mohm:mohm innenwiderstand",
+    "resistance cellresistance internalresistance seriesresistance r0 dcir dcr ir esr rint ri res r mohm:mohm innenwiderstand",
     {"mohm": 1.0, "ohm": 1e3, "uohm": 1e-3},
     0.05,
     2000,

@@ -6,7 +6,7 @@ from itertools import chain, islice, zip_longest
 from pathlib import Path
 
 from host_tools.readers import bms
-from host_tools.readers.columns import CAPACITY, CELL, RESISTANCE, SERIES, SOC, VOLTAGE, Quantity
+from host_tools.readers.columns import CAPACITY, CELL, CURRENT, RESISTANCE, SERIES, SOC, TIME, VOLTAGE, Quantity
 from host_tools.readers.numbers import is_blank, is_number
 from host_tools.readers.options import ReadOptions
 from host_tools.readers.pack import MAX_ROWS, Pack, Row
@@ -35,7 +35,8 @@ def _read(source: Source, options: ReadOptions) -> Pack:
     if heading is not None:
         return _read_rows(Table(source, heading, options))
     pack = _read_rows(Table(_bare_list(source), 0, options))
-    return Pack(pack.rows, ["The file has no headings and was read as a list of cell voltages.", *pack.notes])
+    kind = "SOCs" if pack.rows[0].voltage_v is None else "cell voltages"
+    return Pack(pack.rows, [f"The file has no headings and was read as a list of {kind}.", *pack.notes])
 
 
 def _labelled(fields: list[str]) -> Quantity | None:
@@ -82,6 +83,8 @@ def _bare_list(source: Source) -> Source:
     else:
         found = f"the first line is {listing(source.head[0][1])}"
         raise NoTable(f"{source.name}: no heading names soc_pct or voltage_v, and it is no list of voltages; {found}")
+    if all(fields[-1].endswith("%") for _, fields in rows):
+        headings[-1] = "soc_pct"
     for line, fields in above:
         if fields[0][0].isdigit() and len(fields[0]) < 8:
             raise source.error(f"{quoted(fields[0])} is not a number", line)
@@ -94,6 +97,10 @@ def _bare_list(source: Source) -> Source:
 def _read_rows(table: Table) -> Pack:
     columns = [table.find(quantity) for quantity in _QUANTITIES]
     cell, soc, voltage, capacity, resistance, series = columns
+    if not cell and all(any(map(quantity.match, table.headings)) for quantity in (TIME, CURRENT)):
+        raise NoTable(
+            f"{table.source.name}: this is a log of one cell over time, not a pack; `packalign cell` reads it"
+        )
     if not soc and not voltage:
         raise table.missing("soc_pct or voltage_v", VOLTAGE)
     _account_for_other_columns(table, columns)
@@ -115,6 +122,8 @@ def _read_rows(table: Table) -> Pack:
     for row in range(count):
         if socs[row] is None and volts[row] is None and (blank := soc or voltage):
             raise table.error(blank, row, "; every cell needs a SOC or a voltage")
+        if voltage and 0 < (volts[row] or 0) <= VOLTAGE.high / 1000:
+            raise table.error(voltage, row, ", which is volts in a column of millivolts; write all cells in one unit")
     if soc and "soc" not in table.options.units and _looks_like_fractions(soc, socs):
         raise table.error(soc, 0, ", and no cell is above 1; give --unit soc=fraction or --unit soc=pct")
     rows = [Row(*row) for row in zip(socs, volts, optional(capacity), optional(resistance), counts, strict=True)]

@@ -132,11 +132,15 @@ class Table:
         columns = [column for column in wanted if column]
         width = len(self.headings)
         remark: int | None = None
+        repeated: int | None = None
         for line, fields in chain(self._body, self.source.tail):
             texts = [fields[column.index] if column.index < len(fields) else "" for column in columns]
             if not fields[0][:1].isdigit() or not all(texts):
                 first = next(filter(None, fields))
-                if fields == self._heading_row or first.startswith("#") and not first[1:2].isalnum():
+                if fields == self._heading_row:
+                    repeated = repeated or line
+                    continue
+                if first.startswith("#") and not first[1:2].isalnum():
                     continue
                 if not any(text.strip("-=:+ ") for text in fields):
                     continue
@@ -155,6 +159,8 @@ class Table:
             self.lines.append(line)
             for column, text in zip(columns, texts, strict=True):
                 column.texts.append(text)
+        if repeated:
+            self.notes.append(f"The headings repeat on line {repeated}; the rows below were read as the same table.")
         if remark:
             self.notes.append(f"The text from line {remark} on is not part of the table and was left out.")
         if not self.lines:
@@ -178,7 +184,8 @@ class Table:
         stated = self.options.units.get(quantity.key) or column.unit
         if stated is None and len(set(typed_units.values())) == 1:
             stated = next(iter(typed_units.values()))
-        units = [stated or quantity.assumed_unit] if stated or quantity.assumed_unit else list(quantity.units) or [None]
+        settled = stated or quantity.assumed_unit
+        units: list[str | None] = [settled] if settled or not quantity.units else [*quantity.units][:2]
         tried = []
         for mark, reading in readings.items():
             for unit in units:
@@ -204,7 +211,7 @@ class Table:
             if row >= 0 and other_mark != mark:
                 raise self.error(column, row, ", which reads two ways; give --decimal comma or --decimal point")
             if row >= 0:
-                choices = " or ".join(f"--unit {quantity.key}={unit_name(unit)}" for unit in quantity.units)
+                choices = " or ".join(f"--unit {quantity.key}={unit_name(unit)}" for unit in units if unit)
                 raise self.error(column, row, f" with no unit; add one to the heading, or give {choices}")
         if unit and not stated and any(value is not None for value in values):
             self.notes.append(f"{quoted(column.heading)} names no unit and was read in {unit_name(unit)}.")

@@ -83,6 +83,9 @@ REFUSED = [
     ("3.7\n3.7x\n3.8", "line 2"),
     ("3.7x\n3.7\n3.8", "line 1"),
     ("40\n50\n60", "soc_pct"),
+    ("3.71\n3712\n3.73", "line 1.*one unit"),
+    ("soc_pct,capcity\n40,2.9\n50,3", "'capcity' may be the capacity"),
+    ("time_s,current_A,voltage_V\n0,0,3.7\n1,0,3.7", "log of one cell"),
     ("weight\n3.1\n3.2", "--column voltage=weight"),
     ("cell1,cell2,cell4\n3.7,3.7,3.7", "cell 3 has no column"),
     ("cell1,cell2\n3.7,3.7\n3.6,3.6", "--row LINE"),
@@ -132,6 +135,10 @@ def test_the_option_that_a_message_names_settles_it(save, text, options, first):
 
 def test_a_module_may_give_its_own_voltage_or_one_cell_s(save):
     assert read_pack(save("voltage_v,series\n74,20\n3.6,20")).rows == [Row(None, v, series=20) for v in (3.7, 3.6)]
+
+
+def test_a_bare_list_of_percentages_is_one_of_socs(save):
+    assert read_pack(save("40%\n50,5 %")).rows == [Row(40), Row(50.5)]
 
 
 def test_a_dead_cell_is_read_and_left_for_the_job_to_refuse(save):
