@@ -3,7 +3,7 @@
 The error of the SOC is held in volts of the open-circuit curve. A reading is then linear in every state, so a
 moving estimate cannot mistake the curve's bends for evidence; the curve enters only when charge moves, through
 sigma points along it. Whatever is wrong for longer than one sample is a state, so that many samples cannot
-average it away. docs/estimation.md has the model.
+average it away. docs/cells.md has the model.
 """
 
 from array import array

@@ -46,12 +46,13 @@ def replay(
 
 
 def _check_fits(model: Profile, trace: Trace, capacity_ah: float) -> None:
-    volts, span_ah = float(np.median(trace.voltage_v)), float(np.ptp(trace.ah))
-    if not model.abs_min_v <= volts <= model.abs_max_v:
+    outside = (trace.voltage_v < model.abs_min_v) | (trace.voltage_v > model.abs_max_v)
+    if outside.mean() > 0.1:
         raise InputError(
-            f"{trace.name} is mostly near {volts:.2f} V, outside the {model.abs_min_v:g} to {model.abs_max_v:g} V "
-            f"of a {model.name} cell: choose its profile with --cell"
+            f"{trace.name} is often near {np.median(trace.voltage_v[outside]):.2f} V, outside the "
+            f"{model.abs_min_v:g} to {model.abs_max_v:g} V of a {model.name} cell: choose its profile with --cell"
         )
+    span_ah = float(np.ptp(trace.ah))
     if span_ah > 1.25 * capacity_ah:
         raise InputError(
             f"{trace.name} moves {span_ah:.3g} Ah, more than a {capacity_ah:g} Ah cell holds: give --capacity"

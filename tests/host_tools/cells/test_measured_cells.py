@@ -1,0 +1,33 @@
+"""The built-in profiles and the filter against measured cells."""
+
+import pytest
+
+from host_tools.cells import load_profile
+from tests import measured
+from tests.measured import A123, HWFET, US06, needs_logs
+
+pytestmark = needs_logs
+
+
+@pytest.mark.parametrize("name", measured.BUILT_IN)
+def test_a_built_in_profile_is_what_cell_fit_makes(name, tmp_path, monkeypatch):
+    monkeypatch.setattr("host_tools.cells.plot.plot_fit", lambda fit, path: None)
+    measured.fit_built_in(name, tmp_path / f"{name}.json")
+    fitted = load_profile(tmp_path / f"{name}.json")
+    for key, value in load_profile(name).items():
+        assert fitted[key] == (value if isinstance(value, str) else pytest.approx(value, rel=5e-4)), key
+
+
+@pytest.mark.parametrize(
+    ("cell", "log", "first", "wrong", "most_rms"),
+    [("nca", US06, 0, -20, 2), ("nca", HWFET, 0, -20, 2), ("nca", US06, 2000, None, 3), ("nca", HWFET, 4000, 20, 3)],
+)
+def test_follows_a_drive_cycle(cell, log, first, wrong, most_rms):
+    rms, inside, _ = measured.score(load_profile(cell), log, first, wrong)
+    assert rms <= most_rms
+    assert inside >= 0.95
+
+
+def test_the_bound_holds_when_an_lfp_log_begins_on_the_plateau():
+    _, inside, _ = measured.score(load_profile("lfp"), A123, 20_000)
+    assert inside >= 0.95
