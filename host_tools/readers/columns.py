@@ -105,7 +105,8 @@ CAPACITY = Quantity(
 )
 RESISTANCE = Quantity(
     "resistance",
-    "resistance cellresistance internalresistance seriesresistance r0 dcir dcr ir esr rint ri res r mohm:mohm innenwiderstand",
+    "resistance cellresistance internalresistance seriesresistance r0 dcir dcr ir esr rint ri res r "
+    "mohm:mohm innenwiderstand",
     {"mohm": 1.0, "ohm": 1e3, "uohm": 1e-3},
     0.05,
     2000,

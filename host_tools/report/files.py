@@ -34,15 +34,15 @@ def log_csv(samples: list[dict[str, Any]]) -> str:
     headings = [name.format(n + 1) for (_, name, _), width in zip(_LISTS, widths, strict=True) for n in range(width)]
     writer.writerow([key for key, _ in _SCALARS] + headings)
     for sample in samples:
-        row = [_field(sample.get(key), digits) for key, digits in _SCALARS]
+        row = [csv_field(sample.get(key), digits) for key, digits in _SCALARS]
         for (key, _, digits), width in zip(_LISTS, widths, strict=True):
             values = sample.get(key) or ()
-            row += [_field(value, digits) for value in values] + [""] * (width - len(values))
+            row += [csv_field(value, digits) for value in values] + [""] * (width - len(values))
         writer.writerow(row)
     return text.getvalue()
 
 
-def _field(value: Any, digits: int) -> str:
+def csv_field(value: Any, digits: int) -> str:
     if value is None:
         return ""
     if isinstance(value, str):

@@ -2,6 +2,7 @@
 
 from host_tools.report import findings
 from host_tools.report.findings import Result
+from host_tools.report.wording import printable
 
 MOST_LINES_OF_A_KIND = 8
 
@@ -21,7 +22,7 @@ def summary(result: Result) -> str:
     )
     lines += _some([f"VIOLATION seen by the simulator: {text}" for text in findings.violations(result)])
     lines.append(f"{findings.provenance(result)}.")
-    return "".join(char if char.isprintable() or char == "\n" else "?" for char in "\n".join(lines))
+    return printable("\n".join(lines))
 
 
 def _some(lines: list[str]) -> list[str]:

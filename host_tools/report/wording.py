@@ -55,6 +55,11 @@ def words(code: Any) -> str:
     return str(code).replace("_", " ").replace("-", " ")
 
 
+def printable(text: str) -> str:
+    """Text from a file or a board must not steer the terminal."""
+    return "".join(char if char.isprintable() or char == "\n" else "?" for char in text)
+
+
 def sentence(text: Any) -> str:
     text = str(text).strip()
     return text[:1].upper() + text[1:] + ("" if text.endswith((".", "!", "?")) else ".")

@@ -53,7 +53,18 @@ def make_job(cells=4, samples=60, steps=4):
         "leak_ma": [0] * cells,
         "schedule": schedule,
         "faults": [],
-        "truth": {"soc_pct": [30.1] * cells, "loss_wh": 1.5, "losses_wh": {"converter": 1.2}, "violations": []},
+        "start_v": rows[0]["cell_v"],
+        "end_v": rows[-1]["cell_v"],
+        "truth": {
+            "start_soc_pct": start,
+            "soc_pct": [30.1] * cells,
+            "capacity_ah": [10.0] * cells,
+            "loss_wh": 1.5,
+            "losses_wh": {"converter": 1.2, "cells": 0.3},
+            "supplied_wh": -20.0,
+            "relay_operations": 24,
+            "violations": [],
+        },
     }
     return result, rows
 
