@@ -1,4 +1,4 @@
-"""The hardware enable line: high only while armed, the heartbeat toggles, no alert is latched and no stop is pressed."""
+"""The hardware enable line: armed AND a heartbeat AND no latched alert AND no emergency stop."""
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

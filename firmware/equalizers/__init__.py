@@ -1,1 +1,50 @@
-"""One module a topology: turns wishes into relay and PWM actions in a safe order."""
+"""One equalizer a topology. Each turns the `stage` of a wish into relay and PWM actions, in a safe order."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any
+
+    from firmware.interlocks import Interlocks
+
+IDLE_MS = 1000
+
+
+class Equalizer:
+    """What the loop asks of every equalizer. As it stands, it is that of a rig that has none."""
+
+    def __init__(self) -> None:
+        self.rated_a = 0.0
+        self.error = 0.0  # 1 sigma of `row_a`, as a share
+        self.row_a: dict[int, float] = {}  # Into single rows, beside what the pack shunt sees.
+        self.common_a = 0.0  # Its share of what the pack shunt sees.
+        self.tap_a: dict[int, float] = {}  # Into the bottom of cell t, along wire that the monitor shares.
+        self.powered = False  # It needs the enable line.
+        self.busy = False  # It is powered, or a relay is closed or moving.
+
+    def sample(self) -> None:
+        """Read its own sensors and bring the currents above up to date."""
+
+    def check(self) -> None:
+        """Flag, or raise, what is wrong with it."""
+
+    def limit(self, stage: "Any", interlocks: "Interlocks", outside_a: float) -> "Any":
+        """As much of `stage` as the cells have room for, while `outside_a` flows from the charger and the load."""
+        return None
+
+    def drive(self, stage: "Any", now_ms: int) -> int:
+        """Take a step towards `stage`; None means off, with relays open. Returns how many ms the next step can wait.
+
+        A step may take 10 ms at most. Once it sets `powered`, the enable line is on from the next step.
+        """
+        return IDLE_MS
+
+    def off(self) -> None:
+        """Stop the power now, whatever was going on. Later steps open the relays."""
+
+    def release(self) -> None:
+        """Drop every relay now. Called after `off`, when the enable line has been low for a while."""
+
+    def self_test(self) -> "Iterator[int | str]":
+        """Yields ms to wait, and a line for each check passed; raises Fault. `drive` is not called meanwhile."""
+        return iter(())

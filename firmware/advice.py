@@ -1,0 +1,40 @@
+"""What each entry of the fault table means, and what to check. Loaded only when a message is needed."""
+
+# code: (what happened, what to check)
+ADVICE = {
+    "estop": ("The emergency stop is open", "Find out why it was pressed, then release it; check its wiring."),
+    "over-voltage": ("A cell is over its voltage limit", "Measure the cell; check the charger and the cell profile."),
+    "under-voltage": ("A cell is under its voltage limit", "Measure the cell; disconnect any load."),
+    "over-current": ("The pack current tripped the shunt's alert", "Check for a short or a load on the pack."),
+    "overheat": ("A thermistor is over the temperature limit", "Keep clear until it cools; look for a swollen cell."),
+    "thermistor": ("A thermistor reads open or shorted", "Check its plug and wires."),
+    "open-wire": ("A sense wire is open", "Check the wires and fuses at both ends of the cell."),
+    "monitor-lost": ("A cell monitor does not answer", "Check the isoSPI cable and that chip's supply."),
+    "monitor-test": ("A cell monitor failed its self-test", "Replace that monitor board."),
+    "stack-voltage": ("The cells do not add up to the pack", "Check the cell count, the pack fuse and the divider."),
+    "shunt-lost": ("A shunt monitor does not answer", "Check the I2C wires, its address and its supply."),
+    "shunt-stuck": ("A shunt's reading does not follow the current", "Check its sense wires; replace its monitor."),
+    "relay-welded": ("A relay stays closed", "Unplug the pack before anything else, then replace the relay."),
+    "relay-open": ("A relay does not stay closed", "Check its coil, its driver and its feedback contact."),
+    "charger-lost": ("The charger does not answer or gives no current", "Check its mains, cable, fuse and mode."),
+    "charger-runaway": ("The charger gives current that was not asked for", "Switch it off at the mains; repair it."),
+    "converter-short": ("The equalizer draws current that was not asked for", "Unplug the pack; check its switches."),
+    "converter-lost": ("The equalizer does not give the current asked for", "Check its fuse, gate drive and PWM wire."),
+    "enable-line": ("The enable line does not follow the firmware", "Check the gate, its monostable and the alerts."),
+    "cell-leak": ("A cell loses charge by itself", "Take it out of service: it may have an internal short."),
+    "cell-mismatch": ("A cell's voltage does not follow its charge", "Check the cell, its taps and the cell profile."),
+    "hang": ("The watchdog reset the board during a job", "Check the board's supply; report it if it recurs."),
+    "crash": ("The firmware raised an error", "Report the detail with the rig description."),
+    "flash-full": ("The journal cannot be written", "Delete files from the board to make room."),
+    "warm": ("The pack is warm, so currents are halved", "Improve its cooling."),
+    "cold": ("The pack is too cold to charge", "Warm it."),
+    "spi-noise": ("Corrupt monitor frames were read again", "Check the isoSPI cable's route and termination."),
+    "power-cut": ("The board lost power during the job", "Check its supply."),
+}
+
+
+def message(code: str, cell: "int | None" = None, detail: str = "") -> str:
+    """`cell` counts from 1."""
+    what, check = ADVICE[code]
+    where = ", ".join(([] if cell is None else ["cell %d" % cell]) + ([detail] if detail else []))
+    return "%s%s. %s" % (what, " (%s)" % where if where else "", check)

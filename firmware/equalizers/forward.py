@@ -1,0 +1,144 @@
+"""The forward rig's equalizer. Its stage is (cell, amperes into that cell); 0 A selects the cell and no more."""
+
+from drivers.relay_matrix import RelayError
+from firmware.cells import COUNT_V
+from firmware.equalizers import IDLE_MS, Equalizer
+from firmware.equalizers.switching import STEP_MS, relay_fault, until_dry
+from firmware.faults import CURRENT_ERROR, Fault
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from drivers.forward_converter import ForwardConverter
+    from drivers.relay_matrix import RelayMatrix
+    from firmware.cells import Cells
+    from firmware.interlocks import Interlocks
+    from firmware.rig import Rig
+    from firmware.shunt import Shunt
+
+_SETTLED = 0.03  # of the rating: closer than this, the loop can take its time
+_MATCH_V = 0.15  # between the monitor's reading of the cell and what the converter finds at its terminals
+
+
+class ForwardEqualizer(Equalizer):
+    def __init__(
+        self, rig: "Rig", cells: "Cells", matrix: "RelayMatrix", converter: "ForwardConverter", shunt: "Shunt"
+    ) -> None:
+        super().__init__()
+        settings = rig.description["equalizer"]
+        self.rated_a = settings["current_a"]
+        self.error = shunt.error
+        self._efficiency = settings["efficiency"]
+        self._alarms = rig.alarms
+        self._cells = cells
+        self._matrix = matrix
+        self._converter = converter
+        self._shunt = shunt
+        self._stage: tuple[int, float] | None = None
+        self._due_ms = 0
+        self._steps = self._run()
+
+    def sample(self) -> None:
+        self._shunt.read()
+        cell, amps = self._matrix.row, self._shunt.amps
+        if cell is not None and self._converter.running:
+            self.row_a, self.tap_a, self.common_a = {cell: amps}, {cell: -amps, cell + 1: amps}, self._pack_side_a(amps)
+        elif self.row_a:
+            self.row_a, self.tap_a, self.common_a = {}, {}, 0.0
+
+    def check(self) -> None:
+        try:
+            self._matrix.verify()
+        except RelayError as error:
+            raise relay_fault(error, self._matrix)
+        setpoint_a, amps = self._converter.setpoint_a, self._shunt.amps
+        if abs(amps - setpoint_a) > CURRENT_ERROR * self.rated_a and not self._shunt.frozen():
+            too_little = amps * setpoint_a >= 0 and abs(amps) < abs(setpoint_a) or abs(amps) < 0.1 * self.rated_a
+            self._alarms.flag("converter-lost" if too_little else "converter-short", self._matrix.row)
+
+    def limit(self, stage: "tuple[int, float]", interlocks: "Interlocks", outside_a: float) -> "tuple[int, float]":
+        cell, amps = stage
+        low_a, high_a = interlocks.room(cell)
+        # A charger that works the other way is not counted on: it may stop at any moment.
+        charge_a, discharge_a = max(outside_a, 0.0), min(outside_a, 0.0)
+        count = self._cells.count
+        most_a = min(self.rated_a, high_a - charge_a, (discharge_a - interlocks.low_a) * self._efficiency * count)
+        least_a = max(-self.rated_a, low_a - discharge_a, (charge_a - interlocks.high_a) * count)
+        if not self._converter.reaches(self._cells.counts[cell] * COUNT_V, self._cells.sum_v):
+            return cell, 0.0
+        return cell, max(min(least_a, 0.0), min(max(most_a, 0.0), amps)) * interlocks.derating
+
+    def drive(self, stage: "tuple[int, float] | None", now_ms: int) -> int:
+        if stage != self._stage and self._due_ms > now_ms + STEP_MS:
+            self._due_ms = now_ms
+        self._stage = stage
+        # Once settled, the loop takes a step on every pass; while relays move, it keeps to their times.
+        if now_ms >= self._due_ms or self._due_ms > now_ms + STEP_MS:
+            try:
+                self._due_ms = now_ms + next(self._steps)
+            except RelayError as error:
+                raise relay_fault(error, self._matrix)
+        return self._due_ms - now_ms
+
+    def off(self) -> None:
+        self._converter.stop()
+        self._shunt.expect(0.0)
+        self.powered = False
+        self._steps = self._run()
+
+    def release(self) -> None:
+        self._matrix.release()
+        self.busy = False
+
+    def self_test(self) -> "Iterator[int | str]":
+        self.busy = True
+        try:
+            yield from until_dry(self._shunt)
+            yield from self._matrix.prove()
+        except RelayError as error:
+            raise relay_fault(error, self._matrix)
+        self.busy = False
+        yield "Each of the %d relays opens and closes" % (self._matrix.rows + 5)
+
+    def _pack_side_a(self, cell_a: float) -> float:
+        return -cell_a * (1 / self._efficiency if cell_a > 0 else self._efficiency) / self._cells.count
+
+    def _run(self) -> "Iterator[int]":
+        matrix = self._matrix
+        while True:
+            cell = self._stage[0] if self._stage else None
+            if cell != matrix.row or cell is None and self.busy:
+                self.busy = True
+                yield from until_dry(self._shunt)
+                yield from matrix.open() if cell is None else matrix.select(cell)
+                self.busy = cell is not None
+            elif cell is not None and self._stage and self._stage[1]:
+                yield from self._convert(cell)
+            else:
+                yield IDLE_MS
+
+    def _convert(self, cell: int) -> "Iterator[int]":
+        converter, shunt, cells = self._converter, self._shunt, self._cells
+        self.powered = True
+        yield STEP_MS
+        cell_v, found_v = cells.counts[cell] * COUNT_V, shunt.bus_v()
+        if found_v is not None and abs(found_v - cell_v) > _MATCH_V and abs(shunt.amps) < 0.1 * self.rated_a:
+            yield 600  # The scan may date from before the last change of current.
+            cell_v, found_v = cells.counts[cell] * COUNT_V, shunt.bus_v()
+            if found_v is not None and abs(found_v - cell_v) > _MATCH_V:
+                raise Fault("relay-open", cell, "the converter sees %.2f V of %.2f V" % (found_v, cell_v))
+        if converter.reaches(cell_v, cells.sum_v):
+            converter.start(cell_v, cells.sum_v)
+            yield STEP_MS
+        while converter.running and self._stage and self._stage[0] == cell and self._stage[1]:
+            target_a = self._stage[1]
+            settled = abs(target_a - shunt.amps) < _SETTLED * self.rated_a
+            if shunt.fresh and not shunt.frozen():  # A loop that cannot see holds still.
+                converter.regulate(target_a, shunt.amps)
+            shunt.expect(converter.setpoint_a)
+            yield IDLE_MS if settled else STEP_MS
+        converter.stop()
+        shunt.expect(0.0)
+        self.powered = False
+        yield STEP_MS

@@ -1,0 +1,82 @@
+"""The fault table: how long each condition may last, and what happens then. firmware/advice.py has the words."""
+
+LATCH = "latch"  # Everything goes off, and stays off through a reboot until someone clears the fault.
+DERATE = "derate"  # The job goes on with less current.
+RECORD = "record"  # The job goes on, and its result lists the event among the faults.
+
+WARM_C = 45
+HOT_C = 55
+COLD_C = 2  # A margin above freezing for the thermistors' error
+DERATED = 0.5
+SENSOR_RANGE_C = (-40, 125)
+STACK_ERROR = 0.03  # between the sum of the cells and the pack's voltage
+CURRENT_ERROR = 0.3  # of a stage's rating, between the current that it should give and the current measured
+
+# code: (debounce in ms, reaction)
+TABLE = {
+    "estop": (0, LATCH),
+    "over-voltage": (150, LATCH),
+    "under-voltage": (150, LATCH),
+    "over-current": (0, LATCH),
+    "overheat": (150, LATCH),
+    "thermistor": (150, LATCH),
+    "open-wire": (0, LATCH),
+    "monitor-lost": (200, LATCH),
+    "monitor-test": (0, LATCH),
+    "stack-voltage": (0, LATCH),
+    "shunt-lost": (100, LATCH),
+    "shunt-stuck": (300, LATCH),
+    "relay-welded": (0, LATCH),
+    "relay-open": (0, LATCH),
+    "charger-lost": (2500, LATCH),
+    "charger-runaway": (300, LATCH),
+    "converter-short": (100, LATCH),
+    "converter-lost": (2000, LATCH),
+    "enable-line": (0, LATCH),
+    "cell-leak": (0, LATCH),
+    "cell-mismatch": (0, LATCH),
+    "hang": (0, LATCH),
+    "crash": (0, LATCH),
+    "flash-full": (0, LATCH),
+    "warm": (0, DERATE),
+    "cold": (0, DERATE),
+    "spi-noise": (0, RECORD),
+    "power-cut": (0, RECORD),
+}
+
+
+class Fault(Exception):
+    """Raised wherever a latching fault is certain. `args` are its code, the cell (from 0) or None, and a detail."""
+
+
+class Alarms:
+    """Debounces conditions by the table. Whoever sees one flags it on every pass for as long as it lasts."""
+
+    def __init__(self) -> None:
+        self.flagged: dict[str, tuple[int | None, str]] = {}
+        self.suspect = False  # A latching condition is being debounced.
+        self.events: dict[str, tuple[int, int | None]] = {}  # Derating and recorded ones: first time, and cell.
+        self.present: tuple = ()
+        self._since_ms: dict[str, int] = {}
+
+    def flag(self, code: str, cell: "int | None" = None, detail: str = "") -> None:
+        if code not in self.flagged:
+            self.flagged[code] = cell, detail
+
+    def judge(self, now_ms: int, enforce: bool) -> None:
+        """End a pass. With `enforce`, raise the Fault that has outlasted its debounce."""
+        flagged = self.flagged
+        if not (flagged or self.present):
+            return
+        self.flagged = {}
+        self.present = tuple(flagged)
+        self._since_ms = since_ms = {code: self._since_ms.get(code, now_ms) for code in flagged}
+        self.suspect = False
+        for code in sorted(flagged):
+            debounce_ms, reaction = TABLE[code]
+            if reaction != LATCH:
+                self.events[code] = self.events.get(code, (now_ms, flagged[code][0]))
+            elif enforce:
+                self.suspect = True
+                if now_ms - since_ms[code] >= debounce_ms:
+                    raise Fault(code, *flagged[code])

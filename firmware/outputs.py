@@ -1,0 +1,90 @@
+"""Carries out what the interlocks allow."""
+
+from time import sleep_ms
+
+from micropython import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from firmware.interlocks import Interlocks
+    from firmware.rig import Rig
+    from firmware.sampler import Sampler
+
+_FOLLOW_MS = const(40)  # After a change, look again soon: the ledger takes each reading for the time before it.
+_STOPPING_MS = const(100)  # The charger has obeyed by then.
+_RESEND_MS = const(400)
+_COAST_MS = const(20)  # With the enable line low, every inductor has emptied by then.
+
+
+class Outputs:
+    def __init__(self, rig: "Rig", sampler: "Sampler") -> None:
+        self._rig = rig
+        self._sampler = sampler
+        self.charger_a = 0.0
+        self.charger_moved_ms = self.begun_ms = self._sent_ms = -_RESEND_MS
+        self.bleeding: list[int] | tuple = ()
+        self.testing = False  # The equalizer runs its own self-test.
+        self.quiet = True  # Nothing is on, so the processor may stall.
+
+    def begin(self, now_ms: int) -> None:
+        """Before any task: take control of the charger, and release alerts left from before."""
+        rig = self._rig
+        self.begun_ms = now_ms
+        if rig.charger and rig.charger.adjustable:
+            rig.charger.start()
+        for shunt in rig.shunts:
+            shunt.take_alert()
+
+    def apply(self, allowed: "Interlocks", now_ms: int) -> int:
+        """Returns how many ms the next pass can wait."""
+        rig = self._rig
+        equalizer, gate = rig.equalizer, rig.gate
+        wait_ms = 1000 if self.testing else equalizer.drive(allowed.stage, now_ms)
+        if rig.charger:
+            self._drive_charger(allowed.charger_a, now_ms)
+        if allowed.bleed or self.bleeding:
+            self._bleed(allowed.bleed)
+        since_ms = now_ms - self._sent_ms
+        if since_ms < _STOPPING_MS:
+            wait_ms = min(wait_ms, _FOLLOW_MS)
+        powered = equalizer.powered or bool(self.charger_a)
+        if powered != gate.armed:
+            gate.arm(powered)
+            wait_ms = min(wait_ms, _FOLLOW_MS)
+        self.quiet = not (powered or equalizer.busy or self.bleeding or since_ms < _STOPPING_MS)
+        return wait_ms
+
+    def shut_down(self) -> None:
+        """Everything off and every relay open, without the loop's help: after a fault, an error or Ctrl-C."""
+        rig = self._rig
+        rig.power_off()
+        self.charger_a = 0.0
+        self.testing = False
+        sleep_ms(_COAST_MS)
+        rig.equalizer.release()
+        self._bleed(())
+        self.quiet = True
+
+    def _drive_charger(self, amps: float, now_ms: int) -> None:
+        charger = self._rig.charger
+        step_a = abs(amps - charger.set_a)
+        # A cut goes out at once. Small changes wait, so that a taper does not flood the UART.
+        urgent = step_a > 0.1 * charger.rated_a or not amps
+        if step_a and (urgent or step_a > 0.002 * charger.rated_a and now_ms - self._sent_ms >= _RESEND_MS):
+            charger.drive(amps)
+            self._sent_ms = now_ms
+            if urgent:
+                self.charger_moved_ms = now_ms
+        self.charger_a = charger.set_a
+        if charger.adjustable:
+            charger.poll(now_ms)
+
+    def _bleed(self, rows: "list[int] | tuple") -> None:
+        rig, sampler = self._rig, self._sampler
+        if not rig.cells or rows == self.bleeding and sampler.scans % 8:
+            return
+        if rows != self.bleeding:
+            rig.cells.bleed([row * rig.series + n for row in rows for n in range(rig.series)])
+            self.bleeding = rows
+        ohm = rig.description["monitor"]["bleed_ohm"]
+        sampler.bleed_a = {row: sampler.row_v(row) / ohm for row in rows}

@@ -1,0 +1,109 @@
+"""Compares every pass's readings with the limits, and with what the outputs should be doing."""
+
+from micropython import const
+
+from firmware.faults import COLD_C, CURRENT_ERROR, HOT_C, SENSOR_RANGE_C, WARM_C, Fault
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from firmware.cells import Cells
+    from firmware.interlocks import Interlocks
+    from firmware.outputs import Outputs
+    from firmware.rig import Rig
+    from firmware.sampler import Sampler
+
+_REPORT_MS = const(1500)  # A supply's answer shows a change within this time.
+_SILENCE_MS = const(2000)
+
+
+class Protection:
+    def __init__(self, rig: "Rig", sampler: "Sampler", interlocks: "Interlocks", outputs: "Outputs") -> None:
+        self._rig = rig
+        self._sampler = sampler
+        self._interlocks = interlocks
+        self._outputs = outputs
+        self._flag = rig.alarms.flag
+        profile = rig.profile
+        self.over_v = (profile.max_v + profile.abs_max_v) / 2
+        self.under_v = (profile.min_v + profile.abs_min_v) / 2
+
+    def check(self, now_ms: int, enforce: bool) -> None:
+        """Raises Fault, but only with `enforce`: an idle board with no pack on it has nothing to protect."""
+        rig = self._rig
+        if not rig.gate.stop_is_released():
+            self._flag("estop")
+        elif enforce:
+            rig.equalizer.check()
+            if rig.gate.armed != bool(rig.gate.is_on()):
+                self._explain_enable_line()
+        if rig.cells:
+            self._check_cells(rig.cells)
+        self._check_pack_current(now_ms, enforce)
+        rig.alarms.judge(now_ms, enforce)
+
+    def _check_cells(self, cells: "Cells") -> None:
+        flag = self._flag
+        if cells.lost_cell is not None:
+            flag("monitor-lost", cells.lost_cell)
+            return
+        if cells.open_cell is not None:
+            flag("open-wire", cells.open_cell)
+        if cells.high_v > self.over_v or cells.low_v < self.under_v:
+            self._sampler.test_wires()  # An open wire looks the same, and the test ends within the debounce.
+            high = cells.high_v > self.over_v
+            volts = "%.3f V" % (cells.high_v if high else cells.low_v)
+            flag("over-voltage" if high else "under-voltage", cells.extreme_cell(high), volts)
+        if cells.hot_c > WARM_C or cells.cold_c < COLD_C:
+            if not SENSOR_RANGE_C[0] < cells.cold_c <= cells.hot_c < SENSOR_RANGE_C[1]:
+                flag("thermistor")
+            elif cells.hot_c > HOT_C:
+                flag("overheat", cells.hot_cell, "%.0f C" % cells.hot_c)
+            else:
+                flag("warm" if cells.hot_c > WARM_C else "cold")
+
+    def _explain_enable_line(self) -> None:
+        """The hardware has acted already. The alert that is latched says why."""
+        rig = self._rig
+        if rig.gate.armed:
+            rig.power_off()  # Reading an alert releases it, and with it the enable line.
+            for shunt in rig.shunts:
+                if shunt is not rig.pack_shunt and shunt.take_alert():
+                    raise Fault("converter-short", None, "over-current at the " + shunt.name)
+            if rig.pack_shunt and rig.pack_shunt.take_alert():
+                raise Fault(
+                    "charger-runaway" if rig.charger else "over-current", None, "over-current at the pack shunt"
+                )
+        raise Fault("enable-line", None, "")
+
+    def _check_pack_current(self, now_ms: int, enforce: bool) -> None:
+        """What the equalizer and the charger do not explain is a load. The charger must give what it is set to."""
+        rig, interlocks = self._rig, self._interlocks
+        charger, shunt = rig.charger, rig.pack_shunt
+        outside_a = self._sampler.pack_a - rig.equalizer.common_a
+        if not (charger and rig.gate.armed):
+            interlocks.load_a = outside_a
+            given_a = 0.0
+        elif not charger.adjustable:
+            given_a = outside_a - interlocks.load_a
+        elif now_ms - self._outputs.charger_moved_ms > _REPORT_MS:
+            given_a = charger.measured_a
+            interlocks.load_a = outside_a - given_a
+        else:
+            given_a = charger.set_a
+        if shunt:
+            shunt.expect(
+                rig.equalizer.common_a + (given_a if charger and charger.adjustable else self._outputs.charger_a)
+            )
+        if not (charger and enforce):
+            return
+        if charger.adjustable and (
+            charger.refused or now_ms - max(charger.heard_ms, self._outputs.begun_ms) > _SILENCE_MS
+        ):
+            self._flag("charger-lost", None, "it refuses a command" if charger.refused else "no answer")
+            return
+        set_a, margin_a = charger.set_a, CURRENT_ERROR * charger.rated_a + 0.15 * abs(rig.equalizer.common_a)
+        if abs(given_a - set_a) > margin_a and shunt and shunt.fresh and not shunt.frozen():
+            too_little = abs(given_a) < abs(set_a)
+            self._flag(
+                "charger-lost" if too_little else "charger-runaway", None, "%.2f A for %.2f A" % (given_a, set_a)
+            )

@@ -1,0 +1,39 @@
+"""The parts of one rig. boards/build.py makes them from a description."""
+
+from firmware.equalizers import Equalizer
+from firmware.faults import Alarms
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from drivers.enable_gate import EnableGate
+    from firmware.cells import Cells
+    from firmware.estimation.profile import Profile
+    from firmware.shunt import Shunt
+
+
+class Rig:
+    """A row is what gets balanced: one cell, or a module of `series` cells. Parts that the rig lacks are None."""
+
+    def __init__(self, description: dict, profile: "Profile", gate: "EnableGate", watchdog: "Any") -> None:
+        self.description = description
+        self.profile = profile
+        self.gate = gate
+        self.watchdog = watchdog
+        self.rows: int = description["pack"]["rows"]
+        self.series: int = description["pack"]["series"]
+        self.alarms = Alarms()
+        self.cells: Cells | None = None
+        self.pack_shunt: Shunt | None = None
+        self.shunts: list[Shunt] = []
+        self.charger: Any = None
+        self.equalizer = Equalizer()
+        self.strategies: dict[str, str] = {}  # name: "module:function"
+
+    def power_off(self) -> None:
+        """Stop every power stage at once. Relays wait for their current to end."""
+        self.gate.arm(False)
+        self.equalizer.off()
+        if self.charger and self.charger.set_a:
+            self.charger.drive(0.0)

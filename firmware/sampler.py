@@ -1,0 +1,94 @@
+"""The first step of a pass: read what is due, and count the charge."""
+
+from micropython import const
+
+from drivers.ltc6804 import CELLS
+from firmware.cells import COUNT_V
+from firmware.estimation.ledger import Ledger
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from firmware.rig import Rig
+
+SCAN_MS = const(500)
+HURRY_MS = const(50)
+_CHORE_SCANS = const(10)  # between two readings of the thermistors
+_WIRE_SCANS = const(30)  # between two open-wire tests
+
+
+class Sampler:
+    """`pack_a` flows through every cell and `row_a[k]` through row k as well. The `scan_` copies go with the voltages."""
+
+    def __init__(self, rig: "Rig") -> None:
+        self._rig = rig
+        self.ledger = Ledger(rig.rows)
+        self.pack_a = self.scan_pack_a = 0.0
+        self.row_a: dict[int, float] = {}
+        self.scan_row_a: dict[int, float] = {}
+        self.scan_taps: tuple = ()
+        self.bleed_a: dict[int, float] = {}
+        self.scans = self.wire_tests = 0
+        self.due_ms = self._scan_ms = 0
+        self._wire_test: Iterator[bool] | None = None
+
+    def sample(self, now_ms: int, elapsed_ms: int, hurry: bool) -> None:
+        rig = self._rig
+        cells, equalizer = rig.cells, rig.equalizer
+        scan = now_ms >= self.due_ms or hurry and now_ms >= self._scan_ms + HURRY_MS
+        if scan and cells:
+            cells.chain.start(CELLS)  # The shunts are read while it converts.
+        equalizer.sample()
+        if rig.pack_shunt:
+            rig.pack_shunt.read()
+            self.pack_a = rig.pack_shunt.amps
+        self.row_a = row_a = equalizer.row_a
+        if self.bleed_a:
+            self.row_a = row_a = dict(row_a)
+            for row, amps in self.bleed_a.items():
+                row_a[row] = row_a.get(row, 0.0) - amps
+        # Outputs change at the end of a pass, so the currents just read have flowed since the last one.
+        self.ledger.count(elapsed_ms, self.pack_a, row_a)
+        if scan:
+            self._scan_ms, self.due_ms = now_ms, now_ms + SCAN_MS
+            if not cells or cells.finish_scan(equalizer.tap_a):
+                self.scans += 1
+                self.scan_pack_a, self.scan_row_a, self.scan_taps = self.pack_a, dict(row_a), tuple(equalizer.tap_a)
+                self._chores(hurry)
+
+    def row_v(self, row: int) -> float:
+        """The mean voltage of a row's cells."""
+        cells, series = self._rig.cells, self._rig.series
+        if not cells:
+            return 0.0
+        return (
+            cells.counts[row] if series == 1 else sum(cells.counts[row * series : (row + 1) * series]) / series
+        ) * COUNT_V
+
+    def trusts(self, row: int) -> bool:
+        """Whether no wire at either end of the row carried current during the last scan."""
+        series = self._rig.series
+        return row * series not in self.scan_taps and (row + 1) * series not in self.scan_taps
+
+    def test_wires(self) -> None:
+        """Begin an open-wire test. `wire_tests` counts those that have ended."""
+        if self._rig.cells:
+            self._wire_test = self._wire_test or self._rig.cells.open_wire_test()
+        else:
+            self.wire_tests += 1
+
+    def _chores(self, hurry: bool) -> None:
+        cells = self._rig.cells
+        if not cells:
+            return
+        if self.scans % _WIRE_SCANS == 5:
+            self.test_wires()
+        if self._wire_test:
+            finished = next(self._wire_test, None)
+            if finished is not False:
+                self._wire_test = None
+                self.wire_tests += bool(finished)
+        elif hurry or self.scans % _CHORE_SCANS == 1:
+            cells.bleed(None)
+            cells.read_temperatures()

@@ -1,0 +1,89 @@
+"""One measured current: its calibration, its over-current alert, and the signs that it is not to be believed."""
+
+from micropython import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from drivers.ina import Ina226
+    from firmware.faults import Alarms
+
+_FROZEN_READS = const(12)
+_ZERO_LIMIT_V = 40e-6  # More than any chip's offset: a current is flowing.
+
+
+class Shunt:
+    """`settings` is a shunt's section of the rig description. `amps` keeps the last reading that arrived."""
+
+    def __init__(self, name: str, chip: "Ina226", settings: dict, alarms: "Alarms") -> None:
+        self.name = name
+        self.limit_a = settings["limit_a"]
+        self.error = settings["error"]  # 1 sigma of the gain
+        self.gain = 1.0
+        self.amps = 0.0
+        self.fresh = False
+        self._chip = chip
+        self._ohm = settings["ohm"]
+        self._divider = settings["divider"]
+        self._alarms = alarms
+        self._started = self._noisy = False
+        self._zero = self._expected_a = self._expected_then_a = 0.0
+        self._code = self._repeats = 0
+        self._sign = 1
+
+    def read(self) -> None:
+        chip = self._chip
+        try:
+            if not self._started:
+                chip.start()
+                chip.guard(self._sign * self.limit_a * self._ohm)
+                self._started = True
+            code = chip.shunt_code()
+        except OSError:
+            self._started = self.fresh = False
+            self._alarms.flag("shunt-lost", None, self.name)
+            return
+        self.fresh = True
+        if code != self._code:
+            self._code, self._repeats, self._expected_then_a = code, 0, self._expected_a
+        else:
+            self._repeats += 1
+        self.amps = (code - self._zero) * chip.SHUNT_V * self.gain / self._ohm
+        if self._repeats and self.frozen():
+            self._alarms.flag("shunt-stuck", None, self.name)
+
+    def frozen(self) -> bool:
+        """The very same code, although it used to be noisy or the current should have changed."""
+        if self._noisy and self._repeats >= _FROZEN_READS:
+            return True
+        return self._repeats > 0 and abs(self._expected_a - self._expected_then_a) > 0.05 * self.limit_a
+
+    def expect(self, amps: float) -> None:
+        """What should flow from now on. A chip that guards one direction is turned to face it."""
+        self._expected_a = amps
+        if amps * self._sign < -0.05 * self.limit_a:
+            self._sign = -self._sign
+            self._started = self._started and self._chip.DITHERS
+
+    def code(self) -> int:
+        return self._code
+
+    def set_zero(self, codes: "list[int]") -> bool:
+        """Take readings made with everything off as zero, unless they show a current."""
+        mean = sum(codes) / len(codes)
+        self._noisy = self._chip.DITHERS and 2 * len(set(codes)) > len(codes)
+        is_zero = abs(mean) * self._chip.SHUNT_V < _ZERO_LIMIT_V
+        if is_zero:
+            self._zero = mean
+        return is_zero
+
+    def bus_v(self) -> "float | None":
+        try:
+            return self._chip.bus_v() * self._divider
+        except OSError:
+            return None
+
+    def take_alert(self) -> bool:
+        try:
+            return self._chip.take_alert()
+        except OSError:
+            return False
