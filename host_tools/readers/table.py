@@ -185,7 +185,7 @@ class Table:
         if stated is None and len(set(typed_units.values())) == 1:
             stated = next(iter(typed_units.values()))
         settled = stated or quantity.assumed_unit
-        units: list[str | None] = [settled] if settled or not quantity.units else [*quantity.units][:2]
+        units: Sequence[str | None] = [settled] if settled or not quantity.units else [*quantity.units][:2]
         tried = []
         for mark, reading in readings.items():
             for unit in units:

@@ -35,7 +35,7 @@ def render(template: str, **values: Any) -> str:
 def job_page(result: Result, samples: list[dict[str, Any]]) -> str:
     schedule = result.get("schedule") or []
     times_s = [sample["time_s"] for sample in samples]
-    ends_s = [result.get("duration_s"), *times_s[-1:], *(entry.get("end_s") for entry in schedule)]
+    ends_s: list[Any] = [result.get("duration_s"), *times_s[-1:], *(entry.get("end_s") for entry in schedule)]
     x = charts.time_axis(max(filter(known, ends_s), default=0))
 
     def each(key: str, noun: str) -> list[tuple[str, Sequence[float], Sequence[Any]]]:
