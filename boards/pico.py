@@ -2,6 +2,7 @@
 
 PORT = "boards.ports.rp2"
 ARCHITECTURE = "armv6m"
+CAPABILITIES = "boards.pico_pins"
 
 PINS = {
     "charger_tx": 0,
