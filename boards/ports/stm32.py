@@ -1,6 +1,7 @@
 """Pins, buses, PWM and the watchdog on the STM32F405 of a pyboard."""
 
 from machine import I2C, SPI, UART, WDT, WDT_RESET, Pin, mem32, reset_cause
+from pyb import Pin as TimerPin
 from pyb import Timer
 
 from boards import pyboard_pins
@@ -60,7 +61,7 @@ class Pwm:
         width = round(share * self._counts)
         if self._channel is None:
             # The pin goes to the timer before the width does, so `off` has left the width at zero.
-            self._channel = self._timer.channel(self._number, Timer.PWM, pin=Pin(self._pin), pulse_width=width)
+            self._channel = self._timer.channel(self._number, Timer.PWM, pin=TimerPin(self._pin), pulse_width=width)
         else:
             self._channel.pulse_width(width)
 

@@ -59,5 +59,5 @@ def board_modules(mcu: Mcu, loaded: dict) -> dict[str, object]:
         modules["machine"] = rp2.Machine(mcu)
     else:
         modules["machine"] = stm32.Machine(mcu)
-        modules["pyb"] = Module(Timer=bound(stm32.Timer, mcu))
+        modules["pyb"] = Module(Pin=bound(stm32.Pin, mcu), Timer=bound(stm32.Timer, mcu))
     return modules

@@ -63,6 +63,12 @@ class UART(machine.UART):
             raise ValueError("UART(%d) doesn't exist" % bus)
         super().__init__(mcu, UART_TX[bus], baudrate)
 
+    def write(self, data: bytes | str) -> int:
+        """This port has no transmit buffer."""
+        length = super().write(data)
+        self._mcu.spend(int(self._byte_us * length))
+        return length
+
 
 class WDT(machine.WDT):
     LONGEST_MS = 32767
