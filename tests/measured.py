@@ -66,11 +66,11 @@ def trace(name, first=0, last=None):
     return Trace(Log(*(column[first:last] for column in (log.time_s, log.current_a, log.voltage_v, log.ah))), name)
 
 
-def score(profile, name, first=0, wrong=None):
-    """Replay a log that began full, from row `first`: rms points and share inside the bound, once settled."""
+def score(profile, name, first=0, wrong=None, settle_s=SETTLE_S):
+    """Replay a log that began full, from row `first`: rms points, share inside the bound, median bound."""
     part = trace(name, first)
     truth = 100 * (1 + trace(name).ah[first:] / profile["capacity_ah"])
     estimate = replay(profile, part, None if wrong is None else (truth[0] + wrong) / 100)
-    settled = part.time_s - part.time_s[0] >= SETTLE_S
+    settled = part.time_s - part.time_s[0] >= settle_s
     miss, bound = (np.array(estimate.soc_pct) - truth)[settled], np.array(estimate.soc_error_pct)[settled]
     return float(np.sqrt(np.mean(miss**2))), float(np.mean(np.abs(miss) <= bound)), float(np.median(bound))

@@ -70,7 +70,10 @@ def model_voltage(profile: dict[str, Any], trace: Trace, start_soc: float) -> Se
     return volts
 
 
-def voltage_error_v(profile: dict[str, Any], trace: Trace, start_soc: float, above_soc: float = -np.inf) -> float:
-    """The rms over time of measured less modelled voltage."""
-    weight = (np.minimum(trace.dt_s, 60) + 1e-9) * (start_soc + trace.ah / profile["capacity_ah"] > above_soc)
+def voltage_error_v(
+    profile: dict[str, Any], trace: Trace, start_soc: float, window: tuple[float, float] = (-np.inf, np.inf)
+) -> float:
+    """The rms over time of measured less modelled voltage, while the SOC is inside `window`."""
+    soc = start_soc + trace.ah / profile["capacity_ah"]
+    weight = (np.minimum(trace.dt_s, 60) + 1e-9) * (soc > window[0]) * (soc < window[1])
     return float(np.sqrt(np.average((trace.voltage_v - model_voltage(profile, trace, start_soc)) ** 2, weights=weight)))

@@ -1,4 +1,4 @@
-"""`packalign cell fit` and `packalign cell estimate`."""
+"""`packalign cell fit`, `cell estimate` and `cell pybamm`."""
 
 import argparse
 import json
@@ -44,6 +44,10 @@ def add_parser(subparsers: Any) -> None:
     estimate.add_argument("--cell", default="nca", metavar="NAME|FILE", help="the cell profile (default: nca)")
     estimate.add_argument("--initial-soc", type=_between(0, 100), metavar="PCT", help="a guess, which may be far out")
 
+    pybamm = actions.add_parser("pybamm", help="write the logs of a PyBaMM cell's slow cycle and pulse test")
+    pybamm.add_argument("model", metavar="MODEL[:PARAMETERS]", help="SPM, SPMe or DFN; Chen2020 by default")
+    pybamm.add_argument("--out", required=True, type=Path, metavar="DIR", help="where slow.csv and pulses.csv go")
+
     for action in (fit, estimate):
         action.add_argument("--capacity", type=_between(1e-4, 1e4), metavar="AH", help="the cell's capacity")
         action.add_argument("--json", action="store_true", help="print only the result, as JSON")
@@ -51,7 +55,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    return _fit(args) if args.action == "fit" else _estimate(args)
+    return {"fit": _fit, "estimate": _estimate, "pybamm": _pybamm}[args.action](args)
 
 
 def _note(notes: list[str]) -> None:
@@ -136,4 +140,15 @@ def _estimate(args: argparse.Namespace) -> int:
     print(f"{'time (s)':>10}  SOC (%), with its 3-sigma bound")
     for row in sorted({last * step // 12 for step in range(13)}):
         print(f"{estimate.time_s[row]:10.0f}  {estimate.soc_pct[row]:5.1f} +- {estimate.soc_error_pct[row]:.1f}")
+    return 0
+
+
+def _pybamm(args: argparse.Namespace) -> int:
+    from host_tools.cells.electrochemical import write_tests
+
+    try:
+        paths = write_tests(args.model, args.out)
+    except OSError as error:
+        raise InputError(f"cannot write {error.filename or args.out}: {error.strerror}") from None
+    print("Wrote " + " and ".join(map(str, paths)))
     return 0
