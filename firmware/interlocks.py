@@ -26,6 +26,7 @@ class Interlocks:
         self.bleed: list[int] | tuple = ()
         self.derating = 1.0
         self.cold = False
+        self.blocked = False  # Current is wished for, and none flows.
         self.set_capacities([rig.description["pack"]["capacity_ah"]] * rig.rows)
 
     def set_capacities(self, capacities_ah: "list[float]", error: float = 0.0) -> None:
@@ -55,7 +56,8 @@ class Interlocks:
         rig = self._rig
         cells, equalizer = rig.cells, rig.equalizer
         self.charger_a, self.stage, self.bleed = 0.0, None, ()
-        if not (wish.charger_a or wish.bleed or wish.stage is not None):
+        self.blocked = bool(wish.charger_a or wish.bleed or wish.stage is not None)
+        if not self.blocked:
             return
         if cells:
             self.derating = DERATED if cells.hot_c > WARM_C else 1.0
@@ -71,6 +73,7 @@ class Interlocks:
             if low_v < rig.profile.min_v + 0.02:
                 rows = [row for row in rows if self._sampler.row_v(row) > rig.profile.min_v + 0.02]
             self.bleed = rows
+        self.blocked = not (equalizer.powered or self.bleed or abs(self.charger_a) > 0.02 * abs(wish.charger_a))
 
     def _room(self, amps: float, low_v: float, high_v: float, capacity_ah: float) -> "tuple[float, float]":
         profile = self._rig.profile

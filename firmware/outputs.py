@@ -24,6 +24,7 @@ class Outputs:
         self.charger_moved_ms = self.begun_ms = self._sent_ms = -_RESEND_MS
         self.bleeding: list[int] | tuple = ()
         self.testing = False  # The equalizer runs its own self-test.
+        self.proving_gate = False  # The enable line is on, and nothing else.
         self.quiet = True  # Nothing is on, so the processor may stall.
 
     def begin(self, now_ms: int) -> None:
@@ -47,7 +48,7 @@ class Outputs:
         since_ms = now_ms - self._sent_ms
         if since_ms < _STOPPING_MS:
             wait_ms = min(wait_ms, _FOLLOW_MS)
-        powered = equalizer.powered or bool(self.charger_a)
+        powered = equalizer.powered or bool(self.charger_a) or self.proving_gate
         if powered != gate.armed:
             gate.arm(powered)
             wait_ms = min(wait_ms, _FOLLOW_MS)
@@ -59,7 +60,7 @@ class Outputs:
         rig = self._rig
         rig.power_off()
         self.charger_a = 0.0
-        self.testing = False
+        self.testing = self.proving_gate = False
         sleep_ms(_COAST_MS)
         rig.equalizer.release()
         self._bleed(())

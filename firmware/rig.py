@@ -37,3 +37,11 @@ class Rig:
         self.equalizer.off()
         if self.charger and self.charger.set_a:
             self.charger.drive(0.0)
+
+    def calibrate(self, settings: dict) -> None:
+        """Apply the settings store's "gains" (by shunt name) and "offsets" (in 100 µV, by cell number from 1)."""
+        for shunt in self.shunts:
+            shunt.gain = settings.get("gains", {}).get(shunt.name, 1.0)
+        if self.cells:
+            offsets = [(int(cell) - 1, counts) for cell, counts in settings.get("offsets", {}).items()]
+            self.cells.offsets = [offset for offset in offsets if offset[0] < self.cells.count]

@@ -71,12 +71,12 @@ class Sampler:
         series = self._rig.series
         return row * series not in self.scan_taps and (row + 1) * series not in self.scan_taps
 
-    def test_wires(self) -> None:
-        """Begin an open-wire test. `wire_tests` counts those that have ended."""
-        if self._rig.cells:
-            self._wire_test = self._wire_test or self._rig.cells.open_wire_test()
-        else:
-            self.wire_tests += 1
+    def test_wires(self, afresh: bool = False) -> None:
+        """Begin an open-wire test, unless one is under way. `wire_tests` counts those that have ended."""
+        if not self._rig.cells:
+            self.wire_tests += not afresh
+        elif afresh or not self._wire_test:
+            self._wire_test = self._rig.cells.open_wire_test()
 
     def _chores(self, hurry: bool) -> None:
         cells = self._rig.cells

@@ -19,6 +19,8 @@ class Equalizer:
         self.row_a: dict[int, float] = {}  # Into single rows, beside what the pack shunt sees.
         self.common_a = 0.0  # Its share of what the pack shunt sees.
         self.tap_a: dict[int, float] = {}  # Into the bottom of cell t, along wire that the monitor shares.
+        self.rows_at_once = 1  # How many rows it can move charge in or out of.
+        self.findings: dict = {}  # What it has measured for its strategies.
         self.powered = False  # It needs the enable line.
         self.busy = False  # It is powered, or a relay is closed or moving.
 

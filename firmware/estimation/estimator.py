@@ -38,8 +38,8 @@ class Estimator:
         self._totals = array("q", [0] * rows)
         self._extras = array("q", [0] * rows)
 
-    def start(self, request: dict, rested: bool, now_ms: int) -> "Iterator[None]":
-        """Begin from the last scan, in slices. `request` is the job's."""
+    def start(self, request: dict, rested: bool, now_ms: int, saved: "dict | None" = None) -> "Iterator[None]":
+        """Begin from the last scan, in slices. `request` is the job's, and `saved` its last `summary`, if any."""
         sampler, told = self._sampler, request["soc_pct"]
         self.ready = False
         self._exact = bool(told)
@@ -55,9 +55,17 @@ class Estimator:
         self.due_ms = now_ms
         self.ready = True
 
-    def hint(self, row: int, soc: float, error: float, now_ms: int) -> None:
-        self.filter.hint(row, soc, error)
-        self._mark(row, now_ms)
+    def summary(self) -> dict:
+        """For the journal and the result: SOC in hundredths of a point, capacity in mAh, resistance in µΩ."""
+        rows, found = range(self._rig.rows), self.filter
+        return {
+            "soc": [round(self.soc(row) * 1e4) for row in rows],
+            "error": [int(error * 1e4) + 1 for error in self.errors],
+            "capacity": [round(found.capacity_ah(row) * 1e3) for row in rows],
+            "capacity_error": [round(found.capacity_error_ah(row) * 1e3) for row in rows],
+            "resistance": [round(found.resistance_ohm(row) * 1e6) for row in rows],
+            "resistance_error": [round(found.resistance_error_ohm(row) * 1e6) for row in rows],
+        }
 
     def step(self, now_ms: int) -> None:
         """Update one row, if one is due."""

@@ -1,0 +1,216 @@
+"""The control loop, and the commands that the link and the console give it."""
+
+from micropython import const
+
+from firmware import request, self_test
+from firmware.clock import Clock
+from firmware.estimation.estimator import Estimator
+from firmware.faults import TABLE, Fault
+from firmware.history import History
+from firmware.interlocks import Interlocks
+from firmware.job import Job, new_record, outside_limits
+from firmware.outputs import Outputs
+from firmware.protection import Protection
+from firmware.sampler import HURRY_MS, Sampler
+from firmware.store import Store
+from firmware.telemetry import Telemetry
+from firmware.wish import IDLE, Wish
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from firmware.rig import Rig
+
+_QUIET_STEP_MS = const(25)
+
+
+class Controller:
+    """A task is a generator of wishes: a job, a self-test or a console command. Commands raise ValueError to refuse."""
+
+    def __init__(self, rig: "Rig") -> None:
+        self.rig = rig
+        self.clock = Clock()
+        self.sampler = Sampler(rig)
+        self.estimator = Estimator(rig, self.sampler)
+        self.interlocks = Interlocks(rig, self.sampler)
+        self.outputs = Outputs(rig, self.sampler)
+        self.protection = Protection(rig, self.sampler, self.interlocks, self.outputs)
+        self.history = History(rig.cells.count if rig.cells else 0, rig.rows)
+        self.telemetry = Telemetry(self)
+        self.journal = Store("journal")
+        self.fault: list | None = None  # Latched: [code, cell from 1 or None, detail].
+        self.job: Job | None = None
+        self.passed: list[str] = []  # by the last self-test that was run by itself
+        self.task: Iterator[Wish | None] | None = None
+        self.wish = IDLE
+        self._in_job = False
+        self._resume_ms = 0
+
+    def step(self) -> int:
+        """One pass. Returns how many ms the next can wait."""
+        elapsed_ms = self.clock.tick()
+        now_ms, alarms = self.clock.now_ms, self.rig.alarms
+        try:
+            self.sampler.sample(now_ms, elapsed_ms, alarms.suspect)
+            self.protection.check(now_ms, self.task is not None)
+            self.estimator.step(now_ms)
+            if self._in_job:
+                self._follow_job(elapsed_ms)
+            if self.task and now_ms >= self._resume_ms:
+                self._next_wish()
+            self.interlocks.allow(self.wish)
+            wait_ms = self.outputs.apply(self.interlocks, now_ms)
+        except Fault as fault:
+            self.trip(*fault.args)
+            return 0
+        self.rig.gate.beat()
+        if self.estimator.ready and self.estimator.due_ms <= now_ms:
+            return 0
+        due_ms = min(self.sampler.due_ms, self._resume_ms) if self.task else self.sampler.due_ms
+        return max(0, min(due_ms - now_ms, wait_ms, HURRY_MS if alarms.suspect else wait_ms))
+
+    def state(self) -> str:
+        """fault, running, busy (with a task that is no job), paused or idle."""
+        if self.fault:
+            return "fault"
+        if self.task:
+            return "running" if self._in_job else "busy"
+        return "paused" if self.job and self.job.record["state"] != "ended" else "idle"
+
+    def recover(self) -> None:
+        """At boot: take up the journal. A job that was running has been cut off, and waits to be resumed."""
+        saved = self.journal.load()
+        self.fault = saved.get("fault")
+        if saved.get("job"):
+            self.job = job = Job(self, saved["job"])
+            if job.record["state"] == "running" and self.rig.watchdog.caused_reset():
+                self.trip("hang", None, "")
+            elif job.record["state"] == "running":
+                job.record["state"] = "paused"
+                job.note("faults", "power-cut", None)
+
+    def run(self, task: "Iterator[Wish | None]") -> None:
+        if self.fault:
+            raise ValueError("the fault %s is latched: put its cause right, then clear it" % self.fault[0])
+        if self.task:
+            raise ValueError("the rig is busy: stop or pause it first")
+        self.clock.tick()
+        self.outputs.begin(self.clock.now_ms)
+        self.task, self._resume_ms = task, 0
+
+    def start(self, asked: dict) -> None:
+        if self.job and asked.get("id") and asked["id"] == self.job.request["id"]:
+            return  # The host did not hear the answer, and asks again.
+        if self.state() == "paused":
+            raise ValueError("a job is paused: resume it or stop it first")
+        job = Job(self, new_record(request.checked(asked, self.rig)))
+        if not self.task:
+            self.sampler.due_ms = 0
+            self.step()
+        refusal = outside_limits(self)
+        if refusal:
+            raise ValueError(refusal)
+        self._run_job(job)
+        self.estimator.ready = False
+        self.history.clear()
+
+    def resume(self, elapsed_s: float = 0.0) -> None:
+        """`elapsed_s` is the job's age by the host's clock: the board cannot tell how long it was off."""
+        if self._in_job:
+            return
+        if not self.job or self.job.record["state"] == "ended":
+            raise ValueError("there is no job to resume")
+        record = self.job.record
+        self._run_job(self.job)
+        record["state"] = "running"
+        record["elapsed_ms"] = max(record["elapsed_ms"], int(elapsed_s * 1000))
+
+    def pause(self) -> None:
+        """End the task with everything off. A job can be resumed."""
+        self._halt()
+        if self.job and self.job.record["state"] == "running":
+            self.job.record["state"] = "paused"
+        self._save_or_latch()
+
+    def stop(self) -> None:
+        if self.job and self.job.record["state"] != "ended":
+            self.job.end("incomplete", "it was stopped")
+        self.pause()
+
+    def clear(self) -> None:
+        self.fault = None
+        if self.rig.cells:
+            self.rig.cells.open_cell = None
+        self._save_or_latch()
+
+    def selftest(self) -> None:
+        passed: list[str] = []
+        self.run(self_test.run(self, passed))
+        self.passed = passed
+
+    def trip(self, code: str, cell: "int | None" = None, detail: str = "") -> None:
+        """Latch a fault. `cell` counts from 0."""
+        self._halt()
+        self.fault = [code, None if cell is None else cell + 1, detail]
+        if self.job and self.job.record["state"] == "running":
+            self.job.note("faults", code, cell, detail)
+            self.job.end("fault", code)
+        self._save_or_latch()
+        self.estimator.ready = False
+
+    def checkpoint(self) -> "Iterator[Wish]":
+        """For a task: switch off, since writing the flash stalls the loop, and save the journal."""
+        yield Wish(0, "saving")
+        while not self.outputs.quiet:
+            yield Wish(_QUIET_STEP_MS, "saving")
+        try:
+            self._save()
+        except OSError as error:
+            raise Fault("flash-full", None, str(error))
+
+    def _run_job(self, job: Job) -> None:
+        self.run(job.run())
+        self.job, self._in_job = job, True
+        self.interlocks.set_capacities(job.request["capacity_ah"], job.request["capacity_error"])
+        self.rig.alarms.events.clear()
+
+    def _follow_job(self, elapsed_ms: int) -> None:
+        job, events = self.job, self.rig.alarms.events
+        if job:
+            job.count_time(elapsed_ms, self.wish)
+            while events:
+                code, (_, cell) = events.popitem()
+                job.note("warnings" if TABLE[code][1] == "derate" else "faults", code, cell)
+            if job.record["elapsed_ms"] >= self.history.due_s * 1000:
+                self.history.add_sample(self.telemetry.sample())
+
+    def _next_wish(self) -> None:
+        wish = next(self.task, IDLE) if self.task else IDLE
+        self._resume_ms = self.clock.now_ms + (wish.hold_ms if wish else 0)
+        if wish:
+            self._adopt(wish)
+        if wish is IDLE:
+            self.task, self._in_job = None, False
+
+    def _adopt(self, wish: Wish) -> None:
+        self.wish = wish
+        if self.job and self._in_job and wish.phase != "saving":
+            self.history.follow(wish, self.job.record["elapsed_ms"] / 1000, self.sampler.ledger)
+
+    def _halt(self) -> None:
+        self.outputs.shut_down()
+        self._adopt(IDLE)
+        self.task, self._in_job = None, False
+
+    def _save(self) -> None:
+        if self.job and self.estimator.ready and self.job.record["start_soc"]:
+            self.job.record["estimate"] = self.estimator.summary()
+        self.rig.watchdog.feed()
+        self.journal.save({"fault": self.fault, "job": self.job and self.job.record})
+
+    def _save_or_latch(self) -> None:
+        try:
+            self._save()
+        except OSError as error:
+            self.fault = self.fault or ["flash-full", None, str(error)]

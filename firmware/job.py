@@ -1,0 +1,162 @@
+"""One job from its self-test to its verdict. Its `record` is what the journal keeps."""
+
+from micropython import const
+
+from firmware import self_test
+from firmware.cells import COUNT_V
+from firmware.estimation import rest
+from firmware.estimation.estimator import BUSY_PERIOD_MS, RESTING_PERIOD_MS
+from firmware.strategies.view import View
+from firmware.wish import Wish
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Generator, Iterator
+
+    from firmware.controller import Controller
+
+CHECKPOINT_MS = const(600_000)
+_BLOCKED_MS = const(900_000)
+_RESUME_REST_S = const(480)
+_SAME_PACK_V = 0.02  # Beyond hysteresis: what is left of the relaxation, and the monitor's error.
+
+
+def new_record(request: dict) -> dict:
+    return {
+        "request": request,
+        "state": "running",  # running, paused or ended
+        "status": None,
+        "reason": "",
+        "elapsed_ms": 0,
+        "transfer_ms": 0,
+        "start_soc": None,  # in hundredths of a point
+        "start_cells": None,  # in 100 µV
+        "estimate": None,
+        "faults": [],
+        "warnings": [],
+        "memory": {},
+        "extra": {},
+    }
+
+
+class Job:
+    def __init__(self, controller: "Controller", record: dict) -> None:
+        self._controller = controller
+        self.record = record
+        self.request = record["request"]
+        self.passed: list[str] = []
+
+    def count_time(self, elapsed_ms: int, wish: Wish) -> None:
+        self.record["elapsed_ms"] += elapsed_ms
+        if wish.phase == "transfer":
+            self.record["transfer_ms"] += elapsed_ms
+
+    def note(self, kind: str, code: str, cell: "int | None", detail: str = "") -> None:
+        """Add to the record's "faults" or "warnings". `cell` counts from 0."""
+        entries = self.record[kind]
+        if len(entries) < 16 and (code == "power-cut" or all(entry[0] != code for entry in entries)):
+            entries.append([code, self.record["elapsed_ms"] / 1000, None if cell is None else cell + 1, detail])
+
+    def end(self, status: str, reason: str) -> None:
+        self.record.update({"state": "ended", "status": status, "reason": reason})
+
+    def run(self) -> "Iterator[Wish | None]":
+        """From the start, or from wherever a pause or a cut left the pack: strategies plan from what they find."""
+        controller, record = self._controller, self.record
+        yield from controller.checkpoint()
+        self.passed = []
+        yield from self_test.run(controller, self.passed)
+        if controller.rig.cells and not controller.estimator.ready and not (yield from self._estimate()):
+            self.end("incomplete", "the cell voltages do not match the journal: this is not the pack that was left")
+        else:
+            view = View(controller, self.request, record["memory"], record["extra"])
+            said = yield from self._work(view)
+            while not controller.outputs.quiet:
+                yield Wish(50, "rest")
+            yield from self_test.wires(controller)
+            self._judge(view, said)
+        yield from controller.checkpoint()
+
+    def _estimate(self) -> "Generator[Wish | None, None, bool]":
+        controller, record = self._controller, self.record
+        saved, request = record["estimate"], self.request
+        if saved:
+            request = dict(request, soc_pct=None)  # What it was told holds no longer.
+        rested = bool(request["soc_pct"]) or (yield from rest.watch(controller, _RESUME_REST_S if saved else 0))
+        if saved and rested and not self._same_pack(saved["soc"]):
+            return False
+        yield from controller.estimator.start(request, rested, controller.clock.now_ms, saved)
+        if not saved:
+            now = controller.telemetry.sample()
+            record["start_soc"], record["start_cells"] = now["soc"], now["cells"]
+        yield from controller.checkpoint()
+        return True
+
+    def _same_pack(self, saved: "list[int]") -> bool:
+        """Whether the rig could have taken the pack from the journal's SOC to these voltages between two saves."""
+        controller = self._controller
+        rig, capacities_ah = controller.rig, self.request["capacity_ah"]
+        profile, hours = rig.profile, 1.2 * CHECKPOINT_MS / 3.6e6
+        slack_v, spans = profile.hysteresis_v * 1.2 + _SAME_PACK_V, []
+        for row, soc in enumerate(saved):
+            volts = controller.sampler.row_v(row)
+            spans.append([(profile.soc_at(volts + v) - soc / 1e4) * capacities_ah[row] for v in (-slack_v, slack_v)])
+        most_ah = ((rig.charger.rated_a if rig.charger else 0.0) + rig.equalizer.rated_a) * hours
+        common_ah = max(-most_ah, min(most_ah, sorted(low + high for low, high in spans)[len(spans) // 2] / 2))
+        ohm = rig.description["monitor"]["bleed_ohm"]
+        bled_ah = profile.max_v / ohm * hours if ohm else 0.0
+        unexplained_ah = sum(max(0.0, low - common_ah, common_ah - high - bled_ah) for low, high in spans)
+        return unexplained_ah <= rig.equalizer.rated_a * rig.equalizer.rows_at_once * hours
+
+    def _work(self, view: View) -> "Generator[Wish | None, None, str | bool | None]":
+        """Pass the strategy's wishes on, with a checkpoint now and then. Returns what the strategy returns."""
+        controller, record, clock = self._controller, self.record, self._controller.clock
+        module, function = controller.rig.strategies[self.request["strategy"]].split(":")
+        strategy = getattr(__import__(module, None, None, (function,)), function)(view)
+        saved_ms = moving_ms = clock.now_ms
+        while record["elapsed_ms"] < self.request["max_time_s"] * 1000:
+            try:
+                wish = next(strategy)
+            except StopIteration as stop:
+                return stop.value
+            if wish:
+                controller.estimator.period_ms = RESTING_PERIOD_MS if wish.phase == "rest" else BUSY_PERIOD_MS
+                left_ms = int(self.request["max_time_s"] * 1000) - record["elapsed_ms"]
+                if wish.hold_ms > left_ms:
+                    wish.hold_ms = left_ms
+            yield wish
+            if not controller.interlocks.blocked:
+                moving_ms = clock.now_ms
+            elif clock.now_ms - moving_ms > _BLOCKED_MS:
+                return "the pack is too cold to charge" if controller.interlocks.cold else "a cell is at its limit"
+            if wish and clock.now_ms - saved_ms >= CHECKPOINT_MS:
+                yield from controller.checkpoint()
+                saved_ms = clock.now_ms
+        return "the time limit of %g s was reached" % self.request["max_time_s"]
+
+    def _judge(self, view: View, said: "str | bool | None") -> None:
+        """The estimator has the last word. Only a rig that has no monitor takes its strategy's True for it."""
+        if view.met() if self._controller.rig.cells else said is True:
+            self.end("done", "every cell is within tolerance")
+        elif isinstance(said, str):
+            self.end("incomplete", said)
+        elif self._controller.rig.cells:
+            miss, error = view.goal.miss(view.socs(), view.errors), max(view.errors)
+            reason = "a cell may be %.2f points out of tolerance; the estimate is good to %.2f points"
+            self.end("incomplete", reason % (100 * miss, 100 * error))
+        else:
+            self.end("incomplete", "with no cell monitor the result cannot be confirmed")
+
+
+def outside_limits(controller: "Controller") -> "str | None":
+    """Why the pack as it stands may not be worked on, if it may not."""
+    cells, profile = controller.rig.cells, controller.rig.profile
+    if cells and cells.lost_cell is None and cells.open_cell is None:
+        for highest, limit_v in ((True, controller.protection.over_v), (False, controller.protection.under_v)):
+            cell = cells.extreme_cell(highest)
+            volts = cells.counts[cell] * COUNT_V
+            if volts > limit_v if highest else volts < limit_v:
+                return "cell %d is at %.3f V, outside the %.2f to %.2f V of %s cells" % (
+                    (cell + 1, volts, profile.min_v, profile.max_v, profile.name)
+                )
+    return None

@@ -1,0 +1,95 @@
+"""Answers a host on the USB serial port. The board speaks only when asked, and never waits for the port."""
+
+import select
+import sys
+
+from micropython import const
+
+from firmware import messages
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from firmware.controller import Controller
+
+_MAX_LINE = const(6000)
+_READ_BYTES = const(96)
+# Whole USB packets: then a port that has any room at all has room for the next write.
+_PACKET = const(64)
+_PACKETS_A_PASS = const(8)
+_HINT = "packalign is serving the host. Press Ctrl-C for the console; that pauses a job."
+
+
+class Link:
+    def __init__(self, controller: "Controller") -> None:
+        self._controller = controller
+        self._readable, self._writable = select.poll(), select.poll()
+        self._readable.register(sys.stdin, select.POLLIN)
+        self._writable.register(sys.stdout, select.POLLOUT)
+        self._line = bytearray()
+        self._reply = b""
+
+    def serve(self, wait_ms: int) -> None:
+        """Do a bounded amount of talking, or else sleep for `wait_ms` or until the host speaks."""
+        if self._reply and self._write():
+            return
+        if not self._readable.poll(min(wait_ms, 20) if self._reply else wait_ms):
+            return
+        for _ in range(_READ_BYTES):
+            byte = sys.stdin.buffer.read(1)
+            if byte in (b"\n", b"\r"):
+                line, self._line = self._line, bytearray()
+                self._answer(line)
+                return
+            if len(self._line) < _MAX_LINE:
+                self._line.extend(byte)
+            if not self._readable.poll(0):
+                return
+
+    def _write(self) -> bool:
+        for packet in range(_PACKETS_A_PASS):
+            if not (self._reply and self._writable.poll(0)):
+                return packet > 0
+            sys.stdout.buffer.write(self._reply[:_PACKET])
+            self._reply = self._reply[_PACKET:]
+        return True
+
+    def _answer(self, line: bytearray) -> None:
+        if not line:
+            return
+        text = _HINT
+        if line[0] == ord("@"):
+            asked: dict = {}
+            try:
+                asked = messages.decode(line.decode())
+                reply = self._obey(asked)
+            except (ValueError, TypeError, KeyError) as error:
+                reply = {"error": str(error)}
+            reply["n"] = asked.get("n")
+            text = messages.encode(reply)
+        data = ("\n" if self._reply else "").encode() + text.encode()  # The newline ends a reply that was given up.
+        self._reply = data + b" " * (-(len(data) + 2) % _PACKET) + b"\r\n"
+
+    def _obey(self, asked: dict) -> "dict[str, Any]":
+        controller, verb = self._controller, asked.get("do")
+        if verb == "status":
+            status = controller.telemetry.status()
+            status["steps"] = controller.history.steps_from(asked.get("step", controller.history.step_count))
+            status["step_count"] = controller.history.step_count
+            return status
+        if verb == "hello":
+            return {"description": controller.rig.description, "cell": controller.rig.profile.name}
+        if verb == "history":
+            return {"sample": controller.history.sample_after(asked["after_s"])}
+        if verb == "result":
+            return {"record": controller.telemetry.result(), "passed": controller.passed, "fault": controller.fault}
+        if verb == "start":
+            controller.start(asked["job"])
+        elif verb == "resume":
+            controller.resume(asked.get("elapsed_s", 0))
+        elif verb in ("pause", "stop", "clear", "selftest"):
+            getattr(controller, verb)()
+        else:
+            raise ValueError("there is no command %r" % verb)
+        return {"state": controller.state()}

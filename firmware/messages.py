@@ -1,0 +1,26 @@
+"""The line format that the board and the host share: `@PA1 <JSON> *<CRC-32 of the JSON, in hex>`."""
+
+import json
+from binascii import crc32
+
+VERSION = 1
+_HEAD = "@PA%d" % VERSION
+
+
+def encode(message: dict) -> str:
+    body = json.dumps(message, separators=(",", ":"))
+    return "%s %s *%08x" % (_HEAD, body, crc32(body.encode()))
+
+
+def decode(line: str) -> dict:
+    """Raises ValueError, with the cause, for anything but a whole message of this version."""
+    head, _, rest = line.strip().partition(" ")
+    if head != _HEAD:
+        raise ValueError("message of another version than " + _HEAD if head.startswith("@PA") else "not a message")
+    body, _, crc = rest.rpartition(" *")
+    if crc != "%08x" % crc32(body.encode()):
+        raise ValueError("bad checksum")
+    message = json.loads(body)
+    if not isinstance(message, dict):
+        raise ValueError("not a message")
+    return message

@@ -1,0 +1,67 @@
+"""A job as it is asked for: checked, and with its defaults filled in."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from firmware.rig import Rig
+
+KNOWN_CAPACITY_ERROR = 0.012  # 1 sigma of +-2 %
+NOMINAL_CAPACITY_ERROR = 0.15  # Retired cells lie this far from their label.
+DEFAULTS = {
+    "id": "",
+    "command": "align",
+    "strategy": "optimal",
+    "target_pct": None,
+    "tolerance_pct": 1.0,
+    "at_most": False,
+    "max_time_s": 14 * 86400,
+    "capacity_ah": None,  # a value a row, or one nominal value
+    "capacity_error": None,
+    "soc_pct": None,  # A value a row, taken as exact: for the papers' ideal conditions.
+    "resistance_mohm": None,
+    "options": {},  # for the rig's own strategies
+}
+
+
+def _number(name: str, value: "Any", low: float, high: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, (int, float)) or not low <= value <= high:
+        raise ValueError("%s must be a number from %g to %g, not %r" % (name, low, high, value))
+    return value
+
+
+def _per_row(name: str, values: "Any", rows: int, low: float, high: float) -> "list[float]":
+    if not isinstance(values, list) or len(values) != rows:
+        raise ValueError("%s must list %d values, one for each row of the rig" % (name, rows))
+    return [_number(name, value, low, high) for value in values]
+
+
+def checked(asked: dict, rig: "Rig") -> dict:
+    """Raises ValueError with the cause."""
+    for key in asked:
+        if key not in DEFAULTS:
+            raise ValueError("a job has no setting %r" % key)
+    request: dict[str, Any] = dict(DEFAULTS)
+    request.update(asked)
+    if request["command"] not in rig.description["commands"]:
+        raise ValueError("this rig can only " + " or ".join(rig.description["commands"]))
+    if request["strategy"] not in rig.strategies:
+        raise ValueError("the strategy must be one of " + ", ".join(sorted(rig.strategies)))
+    if request["command"] == "align":
+        _number("target_pct", request["target_pct"], 0, 100)
+    _number("tolerance_pct", request["tolerance_pct"], 0, 50)
+    _number("max_time_s", request["max_time_s"], 1, 1e8)
+    if not isinstance(request["options"], dict) or len(str(request["id"])) > 40:
+        raise ValueError("options must be a dictionary, and id at most 40 characters")
+    capacity, error = request["capacity_ah"], KNOWN_CAPACITY_ERROR
+    if not isinstance(capacity, list):
+        capacity = [rig.description["pack"]["capacity_ah"] if capacity is None else capacity] * rig.rows
+        error = NOMINAL_CAPACITY_ERROR
+    request["capacity_ah"] = _per_row("capacity_ah", capacity, rig.rows, 0.01, 10_000)
+    if request["capacity_error"] is None:
+        request["capacity_error"] = error
+    _number("capacity_error", request["capacity_error"], 0, 0.5)
+    for key, most in (("soc_pct", 105), ("resistance_mohm", 10_000)):
+        if request[key] is not None:
+            _per_row(key, request[key], rig.rows, -5, most)
+    return request
