@@ -1,0 +1,59 @@
+"""What a control step of each buck-boost controller costs on the emulated RP2040, in 32-bit floats."""
+
+import pytest
+
+from tests.emulator.pico import ROOT, Pico, compiled
+
+SETUP = """
+import json
+from firmware.estimation.profile import Profile
+from firmware.planning import buck_boost, buck_boost_bound, buck_boost_rules
+from firmware.planning.buck_boost_stage import StageModel, tree
+with open(PROFILE) as file:
+    ocv = Profile(json.load(file)).ocv
+parts = {"inductance_uh": 160, "frequency_hz": 2000, "switch_ohm": 0.1, "diode_ohm": 0.01, "diode_v": 0.7,
+         "max_duty": 0.55, "idle_share": 0.01}
+class state:
+    spans = tree(CELLS)
+    soc = [0.5 - 0.43 * cell / (CELLS - 1) for cell in range(CELLS)]
+    soc_error, capacity_ah, resistance_ohm = [0.001] * CELLS, [1.0] * CELLS, [0.032] * CELLS
+    lower_a, upper_a = [-1.2] * (CELLS - 1), [0.9] * (CELLS - 1)
+    load_a, period_s, tolerance, spread = 1.0, 2.0, 0.001, 0.002
+    charge_a, discharge_a, min_v, max_v, min_soc, max_soc = 5.4, 10.0, 2.7, 3.5, 0.0, 1.0
+state.cell_v = [ocv(soc) for soc in state.soc]
+models = [StageModel(span, parts, 0.032) for span in state.spans]
+knees_v = buck_boost_rules.knee_volts(ocv)
+"""
+STEPS = {
+    "optimal": "buck_boost.optimal(models, state)",
+    "adaptive-fuzzy": "buck_boost_rules.adaptive_fuzzy(models, knees_v, state)",
+}
+PROFILE = ROOT / "boards/cells/lfp.json"
+
+
+def board():
+    packages = "firmware/__init__.py", "firmware/estimation/__init__.py", "firmware/planning/__init__.py"
+    sources = [*ROOT.glob("firmware/planning/buck_boost*.py"), "firmware/planning/mamdani.py"]
+    return Pico(compiled(*packages, *sources, "firmware/estimation/profile.py") | {"cell.json": PROFILE.read_bytes()})
+
+
+def step_ms(pico, strategy, cells):
+    """The whole step and its longest slice."""
+    pico.exec(f"PROFILE, CELLS = 'cell.json', {cells}\n{SETUP}")
+    pico.exec(f"def step():\n    return (yield from {STEPS[strategy]})")
+    return pico.time_slices("step()")
+
+
+@pytest.fixture(scope="module")
+def pico():
+    return board()
+
+
+@pytest.mark.parametrize(("strategy", "cells", "budget_ms"), [("adaptive-fuzzy", 4, 100), ("optimal", 7, 500)])
+def test_step_fits_its_budget_and_gives_the_hosts_duties(pico, strategy, cells, budget_ms):
+    total_ms, slice_ms = step_ms(pico, strategy, cells)
+    assert total_ms < budget_ms and slice_ms < 15
+    host = {"PROFILE": PROFILE, "CELLS": cells}
+    exec(f"{SETUP}\ndef step():\n    yield (yield from {STEPS[strategy]})", host)
+    *_, duties = host["step"]()
+    assert all(duties) and pico.eval("result") == pytest.approx(duties, rel=1e-3)
