@@ -2,6 +2,7 @@
 
 import json
 
+from boards.check import check
 from drivers.enable_gate import EnableGate
 from firmware.controller import Controller
 from firmware.estimation.profile import Profile
@@ -90,6 +91,7 @@ def build() -> Controller:
     description = read_json("rig.json")
     if description.get("format") != "packalign-rig" or description.get("version") != 1:
         raise ValueError("rig.json is not a rig description of version 1")
+    check(description)
     builder = Builder(description, Profile(read_json("cell.json")))
     rig = builder.rig
     if description["monitor"]["chip"]:

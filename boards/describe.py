@@ -1,5 +1,7 @@
 """Makes a rig description: plain data that says what is wired where. A board keeps its own in rig.json."""
 
+from boards.check import check, check_settings
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -43,6 +45,7 @@ def describe(rig: str, board: str, overrides: "dict[str, dict[str, Any]]") -> "d
     module, pinout = load(name), load("boards." + board)
     description: dict[str, Any] = {"format": FORMAT, "version": VERSION, "name": rig, "board": board}
     description.update({"module": name, "port": pinout.PORT, "circuit": module.CIRCUIT})
+    description["capabilities"] = pinout.CAPABILITIES
     for layer in (_COMMON, module.DEFAULTS):
         for section, values in layer.items():
             description.setdefault(section, {}).update(values)
@@ -53,6 +56,7 @@ def describe(rig: str, board: str, overrides: "dict[str, dict[str, Any]]") -> "d
             if section != "pins" and key not in description[section]:
                 raise ValueError("[%s] of the %s rig has no setting %s" % (section, rig, key))
         description[section].update(values)
+    check_settings(description)
     description["commands"] = ["align", "balance"] if description["charger"]["kind"] != "none" else ["balance"]
     _complete_monitor(description)
     roles = ["enable", "heartbeat", "enable_sense", "estop"] + list(module.complete(description, pinout))
@@ -65,6 +69,7 @@ def describe(rig: str, board: str, overrides: "dict[str, dict[str, Any]]") -> "d
     for part in used:
         roles.extend(_ROLES.get(part, ()))
     _assign_pins(description, roles, pinout.PINS)
+    check(description)
     return description
 
 
