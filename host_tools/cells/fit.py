@@ -10,7 +10,7 @@ from scipy.optimize import nnls
 from firmware.estimation.profile import FORMAT, VERSION, Profile
 from host_tools.cells import curve as curves
 from host_tools.cells.curve import GRID, Sweep
-from host_tools.cells.model import Rows, Series, Trace, first_branch, model_voltage, on_curve
+from host_tools.cells.model import Rows, Series, Trace, first_branch, model_voltage, on_curve, voltage_error_v
 from host_tools.errors import InputError
 
 TAUS_S = (3, 5, 8, 12, 20, 30, 50, 80, 120, 180, 270)
@@ -18,8 +18,13 @@ RATES = (10, 15, 20, 30, 50, 80)
 TYPICAL_HYSTERESIS_V = 0.005
 TYPICAL_RATE = 30
 TYPICAL_CIRCUIT = {"r0_ohm": 0.075, "r1_ohm": 0.03, "tau1_s": 20, "r2_ohm": 0.06, "tau2_s": 180}  # of a 1 Ah cell
-TYPICAL_ERROR_V = 0.003
+STEADY = (0.2, 0.9)  # of SOC: away from the knees
+UNCHECKED_ERROR_V = 0.012  # of a curve that no rests confirm
 LEAST_ERROR_V = 0.0005
+# A job takes the curve as the scale of SOC, and reports apart how well that scale was measured.
+JOB_ERROR_V = 0.001
+FLAT_JOB_ERROR_V = 0.005
+PLATEAU_V = 0.001  # a point
 
 
 @dataclass
@@ -28,7 +33,6 @@ class Fit:
     traces: list[Trace]
     starts: list[float]  # SOC at each log's first row
     sweeps: list[Sweep]
-    rest_error_v: float | None  # measured, whatever the profile was told to assume
     notes: list[str] = field(default_factory=list)
 
 
@@ -86,14 +90,18 @@ def fit_profile(
         curve, miss_v = curve + line, miss_v - on_curve(line, soc)
     # The knees are left out: there a large error in volts is a small one in charge. A curve that was drawn
     # through its rests meets them all, unless they are many.
-    miss_v = miss_v[(soc > 0.15) & (soc < 0.95)]
-    rest_error_v = float(np.sqrt(np.mean(miss_v**2))) if len(miss_v) >= (20 if len(sweeps) == 1 else 5) else None
-    if rest_error_v is None:
-        notes.append("Too few rests to measure the curve's error: it is taken as 3 mV.")
-    measured_v = TYPICAL_ERROR_V if rest_error_v is None else max(LEAST_ERROR_V, rest_error_v)
+    middle = (soc > 0.15) & (soc < 0.95)
+    if middle.sum() < (20 if len(sweeps) == 1 else 5) or np.ptp(soc[middle]) < 0.5:
+        # Where a cell rests depends on its past by about as much as its two branches differ from their middle.
+        errors_v = [voltage_error_v(profile | {"ocv_v": curve}, *log, STEADY) for log in pulsed]
+        measured_v = max(UNCHECKED_ERROR_V, gap_v, *errors_v)
+        notes.append(f"Too few rests to measure the curve's error: it is taken as {1000 * measured_v:.0f} mV.")
+    else:
+        measured_v = max(LEAST_ERROR_V, float(np.sqrt(np.mean(miss_v[middle] ** 2))))
     if model_error_v is None:
-        model_error_v = measured_v
-    elif model_error_v < measured_v:
+        flat = np.diff(curve[20:81]).min() < PLATEAU_V
+        model_error_v = min(measured_v, FLAT_JOB_ERROR_V if flat else JOB_ERROR_V)
+    if model_error_v < measured_v:
         profile["measured_error_v"] = _figure(measured_v)
     profile |= {"model_error_v": _figure(model_error_v), "limits": _limits(curve, limits or {})}
     profile["ocv_v"] = curves.strictly_rising(curve)
@@ -103,7 +111,7 @@ def fit_profile(
         Profile(profile)
     except ValueError as error:
         raise InputError(f"the fit is not that of one lithium cell ({error})") from None
-    return Fit(profile, traces, starts, sweeps, rest_error_v, notes)
+    return Fit(profile, traces, starts, sweeps, notes)
 
 
 def _capacity_ah(sweeps: list[Sweep], traces: list[Trace]) -> float:
@@ -122,7 +130,7 @@ def _usable(trace: Trace, start: float, capacity_ah: float) -> Rows:
     soc = start + trace.ah / capacity_ah
     unseen = (trace.dt_s > 30) & (np.abs(trace.mean_a - trace.current_a) > capacity_ah / 100)
     since_s = trace.time_s - np.maximum.accumulate(np.where(unseen, trace.time_s, -np.inf))
-    rows: Rows = (soc > 0.2) & (soc < 0.9) & (since_s > 5)
+    rows: Rows = (soc > STEADY[0]) & (soc < STEADY[1]) & (since_s > 5)
     return rows
 
 
@@ -139,8 +147,9 @@ def _fit_circuit(pulsed: list[tuple[Trace, float]], base: Series, capacity_ah: f
         columns = [trace.voltage_v - on_curve(base, soc), trace.current_a]
         columns += [trace.lagged_a(tau_s) for tau_s in TAUS_S]
         columns += [gap_v * trace.branch(rate, capacity_ah, first_branch(start)) for rate in RATES]
-        # Each log may sit off the curve by a slowly changing amount, which is not the circuit's doing.
-        hats = np.maximum(0, 1 - np.abs(soc[:, None] - np.linspace(0.2, 0.9, 8)) * 10)
+        # A log may sit off the curve by a slowly changing amount, which only rests tell from the slow branch.
+        hats = np.maximum(0, 1 - np.abs(soc[:, None] - np.linspace(*STEADY, 8)) * 10)
+        hats *= np.average(trace.rested_s(capacity_ah) > 120, weights=trace.dt_s) > 0.1
         # Rows count by the time they stand for, and less at currents far above those of a rig.
         weight = np.sqrt(np.clip(trace.dt_s, 0, 10)) / (1 + np.abs(trace.current_a) / capacity_ah)
         weight = (weight * _usable(trace, start, capacity_ah))[:, None]

@@ -113,7 +113,8 @@ def _fit(args: argparse.Namespace) -> int:
     branches = (f"{1000 * profile[f'r{n}_ohm']:.3g} mOhm over {profile[f'tau{n}_s']:g} s" for n in (1, 2))
     print(f"  resistance   {1000 * profile['r0_ohm']:.3g} mOhm, then " + " and ".join(branches))
     print(f"  hysteresis   {1000 * profile['hysteresis_v']:.1f} mV")
-    print(f"  curve error  {1000 * profile['model_error_v']:.1f} mV")
+    assumed_mv, measured_mv = 1000 * profile["model_error_v"], 1000 * profile.get("measured_error_v", 0)
+    print(f"  curve error  {max(assumed_mv, measured_mv):.1f} mV; jobs allow for {assumed_mv:.1f} mV")
     print("  limits       " + ", ".join(f"{key} {value:g}" for key, value in profile["limits"].items()))
     for trace, start in zip(fit.traces, fit.starts, strict=True):
         print(f"  {Path(trace.name).name}: {1000 * voltage_error_v(profile, trace, start):.1f} mV rms from the model")
