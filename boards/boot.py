@@ -14,6 +14,7 @@ def outputs_off() -> None:
         return  # main.py says so. After a hard reset every pin is an input, and the rig pulls its lines low.
     port = __import__(description["port"], None, None, ("_",))
     port.output(description["pins"]["enable"])
+    port.Watchdog().release()  # On the STM32 it outlives a soft reset.
     for role, pin in description["pins"].items():
         if not any(ending in role for ending in _LEFT_ALONE):
             port.output(pin)

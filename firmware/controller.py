@@ -42,6 +42,7 @@ class Controller:
         self.fault: list | None = None  # Latched: [code, cell from 1 or None, detail].
         self.job: Job | None = None
         self.passed: list[str] = []  # by the last self-test that was run by itself
+        self.tested = False  # It ran to its end.
         self.task: Iterator[Wish | None] | None = None
         self.wish = IDLE
         self._in_job = False
@@ -145,9 +146,8 @@ class Controller:
         self._save_or_latch()
 
     def selftest(self) -> None:
-        passed: list[str] = []
-        self.run(self_test.run(self, passed))
-        self.passed = passed
+        self.run(self._self_test())
+        self.passed, self.tested = [], False
 
     def trip(self, code: str, cell: "int | None" = None, detail: str = "") -> None:
         """Latch a fault. `cell` counts from 0."""
@@ -168,6 +168,10 @@ class Controller:
             self._save()
         except OSError as error:
             raise Fault("flash-full", None, str(error))
+
+    def _self_test(self) -> "Iterator[Wish]":
+        yield from self_test.run(self, self.passed)
+        self.tested = True
 
     def _run_job(self, job: Job) -> None:
         self.run(job.run())

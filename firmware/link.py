@@ -1,5 +1,6 @@
 """Answers a host on the USB serial port. The board speaks only when asked, and never waits for the port."""
 
+import json
 import select
 import sys
 
@@ -19,6 +20,11 @@ _READ_BYTES = const(96)
 _PACKET = const(64)
 _PACKETS_A_PASS = const(8)
 _HINT = "packalign is serving the host. Press Ctrl-C for the console; that pauses a job."
+
+
+def _stored(path: str) -> dict:
+    with open(path) as file:
+        return json.loads(file.read())
 
 
 class Link:
@@ -79,11 +85,12 @@ class Link:
             status["step_count"] = controller.history.step_count
             return status
         if verb == "hello":
-            return {"description": controller.rig.description, "cell": controller.rig.profile.name}
+            return {"description": controller.rig.description, "cell": _stored("cell.json")}
         if verb == "history":
             return {"sample": controller.history.sample_after(asked["after_s"])}
         if verb == "result":
-            return {"record": controller.telemetry.result(), "passed": controller.passed, "fault": controller.fault}
+            tested = {"passed": controller.passed, "tested": controller.tested}
+            return dict(tested, record=controller.telemetry.result(), fault=controller.fault)
         if verb == "start":
             controller.start(asked["job"])
         elif verb == "resume":

@@ -38,6 +38,8 @@ class Sampler:
         cells, equalizer = rig.cells, rig.equalizer
         scan = now_ms >= self.due_ms or hurry and now_ms >= self._scan_ms + HURRY_MS
         if scan and cells:
+            if not self.scans or cells.lost_cell is not None:
+                cells.bleed(None)  # A chip that has slept has switched its reference off.
             cells.chain.start(CELLS)  # The shunts are read while it converts.
         equalizer.sample()
         if rig.pack_shunt:

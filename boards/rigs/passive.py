@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from boards.build import Builder
 
 CIRCUIT = "passive"
+HOST = "forward"
 STRATEGIES = {"optimal": "firmware.strategies.forward:optimal"}
 DEFAULTS = {"charger": {"kind": "scpi", "current_a": 1.0}, "monitor": {"bleed_ohm": 33.0}}
 

@@ -1,11 +1,11 @@
 """Feeds the filter from the sampler, a row at a time, and answers for the rows in between."""
 
 from array import array
-from math import sqrt
 
 from micropython import const
 
-from firmware.estimation.kalman import OFFSET_V, SPREAD, Filter
+from firmware.estimation.floor import least_error
+from firmware.estimation.kalman import Filter
 from firmware.estimation.ledger import ampere_seconds
 
 TYPE_CHECKING = False
@@ -30,7 +30,7 @@ class Estimator:
         self.filter = Filter(rig.profile, rows)
         self.ready = self._exact = False
         self.period_ms = BUSY_PERIOD_MS
-        self.due_ms = self._next = 0
+        self.due_ms = self._next = self._owed = 0
         self.errors = array("f", [1.0] * rows)
         self.capacities_as = array("f", [0.0] * rows)
         self._socs = array("f", [0.0] * rows)
@@ -67,6 +67,10 @@ class Estimator:
             "resistance_error": [round(found.resistance_error_ohm(row) * 1e6) for row in rows],
         }
 
+    def sweep(self, now_ms: int) -> None:
+        """Update every row in the next passes, while the last scan still stands."""
+        self._owed, self.due_ms = self._rig.rows, now_ms
+
     def step(self, now_ms: int) -> None:
         """Update one row, if one is due."""
         if not self.ready or now_ms < self.due_ms:
@@ -74,6 +78,9 @@ class Estimator:
         row, rig, sampler = self._next, self._rig, self._sampler
         self._next = (row + 1) % rig.rows
         self.due_ms = max(self.due_ms, now_ms - 1000) + self.period_ms // rig.rows
+        if self._owed:
+            self._owed -= 1
+            self.due_ms = now_ms + (0 if self._owed else self.period_ms)
         charge_as = ampere_seconds(sampler.ledger.total(row) - self._totals[row])
         extra_as = ampere_seconds(sampler.ledger.extra(row) - self._extras[row])
         doubt_as = abs(charge_as - extra_as) * (rig.pack_shunt.error if rig.pack_shunt else 0.0)
@@ -91,12 +98,7 @@ class Estimator:
 
     def least_error(self, soc: float) -> float:
         """The error that is left at this SOC after a full rest."""
-        profile = self._rig.profile
-        if self._exact:
-            return 1e-4
-        reach_v = 3 * sqrt(OFFSET_V**2 + profile.model_error_v**2 + (SPREAD * profile.hysteresis_v) ** 2)
-        open_v = profile.ocv(soc)
-        return max(profile.soc_at(open_v + reach_v) - soc, soc - profile.soc_at(open_v - reach_v))
+        return 1e-4 if self._exact else least_error(self._rig.profile, soc)
 
     def _mark(self, row: int, now_ms: int) -> None:
         self._updated_ms[row] = now_ms

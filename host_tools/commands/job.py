@@ -1,0 +1,70 @@
+"""`packalign align` and `packalign balance`."""
+
+import argparse
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+from host_tools import job_options
+from host_tools.errors import InputError
+
+
+def add_parser(subparsers: Any) -> None:
+    for name, purpose in (("align", "bring every cell to a SOC"), ("balance", "level the cells without the charger")):
+        parser = subparsers.add_parser(name, help=purpose, description=purpose.capitalize().replace("soc", "SOC") + ".")
+        parser.add_argument("pack", nargs="?", metavar="PACK", help="the pack file; optional with --port")
+        if name == "align":
+            job_options.add_target(parser, required=True)
+        parser.add_argument("--port", metavar="DEVICE", help="run on a board instead of the simulator")
+        parser.add_argument("--resume", action="store_true", help="with --port: go on with the job that the board has")
+        job_options.add_output(parser)
+        job_options.add_rig(parser)
+        job_options.add_simulator(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from host_tools.make_case import from_args
+    from host_tools.progress import progress
+    from host_tools.report import write_outputs
+    from host_tools.report.files import make_folder, result_json
+    from host_tools.report.summary import summary
+    from host_tools.report.wording import printable
+    from host_tools.result import EXIT_STATUS
+
+    if args.resume and not args.port:
+        raise InputError("--resume needs --port")
+    case = None if args.port else from_args(args)
+    if args.out:
+        make_folder(args.out)
+    for note in case.notes if case else ():
+        print(printable(note), file=sys.stderr if args.json else sys.stdout)
+    with progress(args.json) as show:
+        if case:
+            from host_tools.simulate import simulate
+
+            result, samples = simulate(case, show)
+        else:
+            from host_tools.on_board import run_job
+
+            result, samples = run_job(args, show)
+    # The result is printed first, so that a folder that cannot be written does not lose it.
+    print(result_json(result).rstrip() if args.json else summary(result), flush=True)
+    report = write_outputs(args.out or _new_folder(args.command), result, samples)
+    print(f"Report: {report}", file=sys.stderr if args.json else sys.stdout)
+    return EXIT_STATUS[result["status"]]
+
+
+def _new_folder(command: str) -> Path:
+    """No job overwrites another's files unless told to."""
+    stem = f"{command}-{time.strftime('%Y%m%d-%H%M%S')}"
+    for attempt in range(1, 1000):
+        folder = Path("out", stem if attempt == 1 else f"{stem}-{attempt}")
+        try:
+            folder.mkdir(parents=True)
+        except FileExistsError:
+            continue
+        except OSError:
+            break
+        return folder
+    return folder

@@ -1,0 +1,38 @@
+"""`packalign plan`."""
+
+import argparse
+import json
+from typing import Any
+
+from host_tools import job_options
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser("plan", help="print the schedule, its time and the lower bound; run nothing")
+    parser.add_argument("pack", metavar="PACK", help="the pack file")
+    job_options.add_target(parser, required=False)
+    job_options.add_output(parser, files=False)
+    job_options.add_rig(parser)
+    parser.add_argument("--ideal", action="store_true", help="leave no margin for the estimate's error")
+
+
+def run(args: argparse.Namespace) -> int:
+    from host_tools.forecast import forecast
+    from host_tools.make_case import from_args
+    from host_tools.report.wording import duration, printable
+
+    plan = forecast(from_args(args))
+    if args.json:
+        print(json.dumps(plan, indent=1))
+        return 0
+    for note in plan["notes"]:
+        print(printable(note))
+    if plan["schedule"]:
+        print(f"{'Part':<11}{'From':>13}{'For':>13}{'Current':>10}  What")
+    for step in plan["schedule"]:
+        amps = f"{step['current_a']:+.2f} A" if step.get("current_a") else ""
+        start, length = duration(step["start_s"]), duration(step["end_s"] - step["start_s"])
+        print(f"{step['lane']:<11}{start:>13}{length:>13}{amps:>10}  {step['label']}")
+    print(f"Planned time: {duration(plan['duration_s'])}, before checks and rests.")
+    print(f"Lower bound:  {duration(plan['bound_s'])} on the {plan['rig']} rig.")
+    return 0

@@ -1,0 +1,53 @@
+"""`packalign selftest`."""
+
+import argparse
+import json
+from importlib import resources
+from typing import Any
+
+from host_tools import job_options
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser("selftest", help="check a rig, on a board or in the simulator")
+    parser.add_argument("pack", nargs="?", metavar="PACK", help="the simulated pack (default: six half-full cells)")
+    parser.add_argument("--port", metavar="DEVICE", help="check a board instead of the simulator")
+    job_options.add_output(parser, files=False)
+    job_options.add_rig(parser)
+    job_options.add_simulator(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from host_tools import result
+    from host_tools.session import Message, Session, Talk
+
+    def script(session: Session) -> Talk[Message]:
+        if not (yield from session.ask("status"))["fault"]:
+            yield from session.ask("selftest")
+        return (yield from session.follow(0.5))
+
+    session = Session(script, float("inf") if args.port else 60)
+    if args.port:
+        from host_tools.on_board import converse, refuse_simulator_options
+
+        refuse_simulator_options(args)
+        converse(args.port, session)
+    else:
+        from host_tools.make_case import from_args
+        from host_tools.simulate import run_session
+
+        args.pack = args.pack or str(resources.files("host_tools") / "six_cells.txt")
+        run_session(from_args(args), session)
+    passed, fault = session.outcome["passed"], session.outcome["fault"]
+    faults = [result.event(fault[0], 0, *fault[1:])] if fault else []
+    finished = session.outcome["tested"] and not fault
+    status = "done" if finished else "fault" if fault else "incomplete"
+    reason = "the rig passes" if finished else faults[0]["message"] if fault else "the self-test was cut short"
+    if args.json:
+        print(json.dumps({"status": status, "reason": reason, "passed": passed, "faults": faults}, indent=1))
+    else:
+        for line in passed:
+            print("ok    " + line)
+        where = f"on {args.port}" if args.port else "in the simulator"
+        print(f"The rig passes its self-test {where}." if finished else f"FAIL  {fault[0] if fault else ''}: {reason}")
+    return result.EXIT_STATUS[status]

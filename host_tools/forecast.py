@@ -1,0 +1,38 @@
+"""What a job would do and how long it would take, without running it."""
+
+from dataclasses import replace
+from statistics import fmean
+from typing import Any
+
+from firmware.estimation.floor import least_error
+from host_tools import rigs
+from host_tools.case import Case
+from host_tools.errors import InputError
+
+
+def forecast(case: Case) -> dict[str, Any]:
+    """The bound may use the whole tolerance. The schedule leaves room for the error of the estimate, as a job does."""
+    if case.request["strategy"] != "optimal" and "optimal" in rigs.strategies(case.description["name"]):
+        raise InputError("`plan` shows the optimal strategy's schedule; `compare` runs the others")
+    bound, goal, notes = case.schedule(), case.goal, list(case.notes)
+    if not bound.bound_s < 1e8:
+        raise InputError("this rig cannot bring this pack there in any useful time")
+    level = fmean(case.start_socs()) if goal.level is None else goal.level
+    margin = 0.0 if case.ideal else least_error(case.cell, level)
+    if margin > goal.reach:
+        notes.append(
+            f"At rest, a voltage here gives the SOC only to {100 * margin:.2g} points: more than the tolerance."
+        )
+    narrowed = {"tolerance_pct": 100 * max(0.0, goal.reach - margin), "at_most": False}
+    if goal.level is not None:
+        narrowed["target_pct"] = 100 * goal.level
+    planned = replace(case, request=case.request | narrowed).schedule()
+    return {
+        "format": "packalign-plan",
+        "version": 1,
+        "rig": case.description["name"],
+        "duration_s": max([planned.bound_s] + [step["end_s"] for step in planned.steps]),
+        "bound_s": bound.bound_s,
+        "schedule": planned.steps,
+        "notes": notes + planned.notes,
+    }

@@ -1,0 +1,59 @@
+"""The command-line options that describe a job."""
+
+import argparse
+import math
+from collections.abc import Callable
+
+from host_tools import rigs
+from host_tools.readers import options as reading
+
+
+def number(low: float, high: float) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
+        if not (math.isfinite(value) and low <= value <= high):
+            raise argparse.ArgumentTypeError(f"must be from {low:g} to {high:g}, not {text}")
+        return value
+
+    return parse
+
+
+def add_target(parser: argparse.ArgumentParser, required: bool) -> None:
+    parser.add_argument("--target", type=number(0, 100), metavar="PCT", required=required, help="the SOC to reach")
+    parser.add_argument("--at-most", action="store_true", help="no cell may end above the target")
+
+
+def add_rig(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("rig and job")
+    group.add_argument("--rig", default="forward", metavar="NAME|FILE", help=f"{', '.join(rigs.names())} or a rig file")
+    group.add_argument("--board", choices=("pico", "pyboard"), help="the simulated board (default: pico)")
+    group.add_argument("--strategy", metavar="NAME", help="default: optimal")
+    group.add_argument("--cell", metavar="NAME|FILE", help="nca (the default), lfp, lmo or a fitted profile")
+    group.add_argument("--tolerance", type=number(0, 50), default=1.0, metavar="POINTS", help="default: 1")
+    group.add_argument("--equalizer-current", type=number(0.01, 500), metavar="A")
+    group.add_argument("--charger-current", type=number(0.01, 2000), metavar="A")
+    group.add_argument("--bleed-current", type=number(0, 10), metavar="A", help="of each cell's bleed resistor")
+    group.add_argument("--capacity", type=number(0.01, 10_000), metavar="AH", help="tell the firmware only this value")
+    group.add_argument("--max-time", type=number(1, 1e8), metavar="SECONDS", help="end the job by then")
+    for module in rigs.host_modules():
+        if hasattr(module, "add_arguments"):
+            module.add_arguments(group)
+    reading.add_arguments(parser)
+
+
+def add_simulator(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("simulator only")
+    group.add_argument("--load", metavar="AMPS|FILE", help="a current on the pack; positive charges")
+    group.add_argument("--seed", type=int, metavar="N", help="draws the imperfections (default: 0)")
+    group.add_argument("--ideal", action="store_true", help="the papers' conditions: exact sensors, known SOC")
+    group.add_argument("--fault", action="append", metavar="NAME@SECONDS[:CELL]", help="inject a fault; repeats")
+    group.add_argument("--interpreter", choices=("cpython", "micropython"), help="what runs the firmware")
+
+
+def add_output(parser: argparse.ArgumentParser, files: bool = True) -> None:
+    if files:
+        parser.add_argument("--out", metavar="DIR", help="for the report, log and result (default: a new one in out/)")
+    parser.add_argument("--json", action="store_true", help="print only the result")

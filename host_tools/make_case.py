@@ -1,0 +1,167 @@
+"""Turns command-line options into a checked Case. Whatever cannot work is refused here, before anything runs."""
+
+import argparse
+import math
+from dataclasses import replace
+from typing import Any
+
+from boards.describe import describe
+from firmware.estimation.profile import Profile
+from host_tools import rigs
+from host_tools.case import Case
+from host_tools.cells import load_profile
+from host_tools.errors import InputError
+from host_tools.readers import options as reading
+from host_tools.readers.pack import Row
+from host_tools.readers.packs import read_pack
+
+Sections = dict[str, dict[str, Any]]
+
+
+def from_args(args: argparse.Namespace) -> Case:
+    """For the simulator or a plan. The job is `align` if there is a target, and `balance` if not."""
+    if args.pack is None:
+        raise InputError("name a pack file, or a board with --port")
+    pack = read_pack(args.pack, reading.from_args(args))
+    rig, board, cell, sections = _rig_choice(args)
+    profile = load_profile(args.cell or cell or "nca")
+    notes = list(pack.notes)
+    nominal_ah = args.capacity or profile["capacity_ah"]
+    if not args.capacity and any(row.capacity_ah is None for row in pack.rows):
+        notes.append(
+            f"The file gives no capacity, so the profile's {nominal_ah:.3g} Ah stands; --capacity sets another."
+        )
+    filed = [replace(row, capacity_ah=row.capacity_ah or nominal_ah) for row in pack.rows]
+    rows, groups = _firmware_rows(filed, rig)
+    load = _load(args)
+    description = _description(args, rig, board, sections, rows, Profile(profile), load)
+    case = Case(description, profile, request_from(args, description), rows, groups, str(args.pack), notes)
+    case.nominal_ah, case.load = args.capacity, load
+    case.seed, case.ideal = getattr(args, "seed", None) or 0, getattr(args, "ideal", False)
+    case.interpreter = getattr(args, "interpreter", None) or "cpython"
+    case.faults = [_fault(text, len(rows) * rows[0].series) for text in getattr(args, "fault", None) or ()]
+    _check_cells(case)
+    check_target(case.request, case.cell)
+    return case
+
+
+def request_from(args: argparse.Namespace, description: dict[str, Any]) -> dict[str, Any]:
+    rig, target = description["name"], getattr(args, "target", None)
+    command, at_most = "balance" if target is None else "align", getattr(args, "at_most", False)
+    if command not in description["commands"]:
+        raise InputError(f"the {rig} rig has no charger, so it cannot reach a target: use `packalign balance`")
+    if at_most and target is None:
+        raise InputError("--at-most needs --target")
+    known = rigs.strategies(rig)
+    if args.strategy and args.strategy not in known:
+        raise InputError(f"the {rig} rig has no strategy {args.strategy!r}; it has {', '.join(known)}")
+    host = rigs.host_module(rig)
+    request = {"command": command, "strategy": args.strategy or known[0], "target_pct": target, "at_most": at_most}
+    request |= {"tolerance_pct": args.tolerance, "options": host.options(args) if hasattr(host, "options") else {}}
+    return request | ({"max_time_s": args.max_time} if args.max_time else {})
+
+
+def check_target(request: dict[str, Any], cell: Profile) -> None:
+    target = request["target_pct"]
+    low, high = max(0, 100 * cell.soc_at(cell.min_v)), min(100, 100 * cell.soc_at(cell.max_v))
+    if target is not None and not low <= target <= high:
+        raise InputError(
+            f"a target of {target:g} % is impossible: between {cell.min_v:g} and {cell.max_v:g} V, "
+            f"{cell.name} cells hold {math.ceil(10 * low) / 10:g} to {math.floor(10 * high) / 10:g} %"
+        )
+
+
+def _rig_choice(args: argparse.Namespace) -> tuple[str, str, str | None, Sections]:
+    """The rig's name, its board, its cells and the user's own settings."""
+    if args.rig in rigs.names() or not any(mark in args.rig for mark in "./\\"):
+        rigs.board_module(args.rig)
+        return args.rig, args.board or "pico", None, {}
+    from host_tools.rig_file import read_rig_file
+
+    found = read_rig_file(args.rig)
+    return found.rig, args.board or found.board or "pico", found.cell, found.sections
+
+
+def _firmware_rows(filed: list[Row], rig: str) -> tuple[list[Row], list[int]]:
+    if not getattr(rigs.host_module(rig), "ROWS_ARE_MODULES", False):
+        return [replace(row, series=1) for row in filed for _ in range(row.series)], [row.series for row in filed]
+    if len({row.series for row in filed}) > 1:
+        raise InputError(f"the {rig} rig needs modules of equal length, but the series column differs between rows")
+    return filed, [1] * len(filed)
+
+
+def _description(
+    args: argparse.Namespace,
+    rig: str,
+    board: str,
+    own: Sections,
+    rows: list[Row],
+    cell: Profile,
+    load: list[tuple[float, float]],
+) -> dict[str, Any]:
+    sections = {name: dict(values) for name, values in own.items()}
+    pack = sections.setdefault("pack", {})
+    if (pack.get("rows", len(rows)), pack.get("series", rows[0].series)) != (len(rows), rows[0].series):
+        wired = pack.get("rows", len(rows)) * pack.get("series", 1)
+        raise InputError(f"{args.rig} is wired for {wired} cells, but the pack has {len(rows) * rows[0].series}")
+    pack |= {"rows": len(rows), "series": rows[0].series}
+    pack["capacity_ah"] = args.capacity or min(row.capacity_ah or cell.capacity_ah for row in rows)
+    pack.setdefault("load_a", max((abs(amps) for _, amps in load), default=0.0))
+    defaults = rigs.board_module(rig).DEFAULTS
+    for section, amps in (("equalizer", args.equalizer_current), ("charger", args.charger_current)):
+        if amps and not (defaults.get(section, {}).get("current_a") or own.get(section, {}).get("current_a")):
+            raise InputError(f"--{section}-current does not apply: the {rig} rig has no {section} with a set current")
+        if amps:
+            sections.setdefault(section, {})["current_a"] = amps
+    if args.bleed_current is not None:
+        sections.setdefault("monitor", {})["bleed_ohm"] = args.bleed_current and cell.ocv(0.5) / args.bleed_current
+    host = rigs.host_module(rig)
+    for section, values in (host.overrides(rows, args) if hasattr(host, "overrides") else {}).items():
+        sections[section] = values | sections.get(section, {})
+    try:
+        return describe(rig, board, sections)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def _load(args: argparse.Namespace) -> list[tuple[float, float]]:
+    text = getattr(args, "load", None)
+    if text is None:
+        return []
+    try:
+        amps = float(text)
+    except ValueError:
+        from host_tools.readers.loads import read_load
+
+        return read_load(text)
+    if not abs(amps) <= 2000:
+        raise InputError(f"--load must be a file, or from -2000 to 2000 A, not {text}")
+    return [(0.0, amps)]
+
+
+def _fault(text: str, cells: int) -> tuple[str, float, int | None]:
+    from sim_hal.faults import NAMES
+
+    name, _, when = text.partition("@")
+    seconds, _, number = when.partition(":")
+    if name not in NAMES:
+        raise InputError(f"--fault {text}: the faults are {', '.join(NAMES)}")
+    try:
+        time_s, cell = float(seconds), int(number) if number else None
+    except ValueError:
+        raise InputError(f"--fault {text}: write NAME@SECONDS or NAME@SECONDS:CELL") from None
+    if not 0 <= time_s < 1e9 or cell is not None and not 1 <= cell <= cells:
+        raise InputError(f"--fault {text}: the time must be 0 or more, and the cell from 1 to {cells}")
+    return name, time_s, cell
+
+
+def _check_cells(case: Case) -> None:
+    cell, number = case.cell, 1
+    for row, soc in zip(case.rows, case.start_socs(), strict=True):
+        volts = row.voltage_v if row.soc_pct is None and row.voltage_v else cell.ocv(soc)
+        if not (cell.min_v + cell.abs_min_v) / 2 < volts < (cell.max_v + cell.abs_max_v) / 2:
+            raise InputError(
+                f"cell {number} is at {volts:.3f} V, outside the {cell.min_v:g} to {cell.max_v:g} V of {cell.name} "
+                "cells: check the cell, or name its kind with --cell"
+            )
+        number += row.series

@@ -1,0 +1,123 @@
+"""Builds a job's result and log from what the board said."""
+
+from collections.abc import Callable, Sequence
+from statistics import fmean
+from typing import Any
+
+from firmware.advice import ADVICE, message
+from firmware.telemetry import UNKNOWN_SOC
+from host_tools.case import Case
+from host_tools.session import Message, Session
+
+FORMAT = "packalign-result"
+VERSION = 1
+EXIT_STATUS = {"done": 0, "incomplete": 1, "fault": 1, "refused": 2}
+# Key of the result: (key of the board's estimate, scale, how the cells of a module combine)
+_ESTIMATES: dict[str, tuple[str, float, Callable[[Sequence[float]], float]]] = {
+    "soc_pct": ("soc", 100, fmean),
+    "soc_error_pct": ("error", 100, max),
+    "capacity_ah": ("capacity", 1000, fmean),
+    "capacity_error_ah": ("capacity_error", 1000, max),
+    "resistance_mohm": ("resistance", 1000, fmean),
+    "resistance_error_mohm": ("resistance_error", 1000, max),
+    "leak_ma": ("leak", 1, max),
+}
+
+
+def refused(reason: str) -> dict[str, Any]:
+    empty: dict[str, Any] = {"duration_s": 0, "bound_s": None, "soc_pct": [], "soc_error_pct": [], "faults": []}
+    return {"format": FORMAT, "version": VERSION, "status": "refused", "reason": reason} | empty
+
+
+def by_row(
+    case: Case, values: Sequence[float] | None, scale: float = 1, combine: Callable[[Sequence[float]], float] = fmean
+) -> list[float]:
+    """A value for each row of the user's file, from one for each of the firmware's rows."""
+    if not values or UNKNOWN_SOC in values:
+        return []
+    if len(values) == len(case.groups):
+        return [value / scale for value in values]
+    rest = iter(values)
+    return [combine([next(rest) for _ in range(size)]) / scale for size in case.groups]
+
+
+def _row_volts(case: Case, counts: list[int] | None) -> list[float]:
+    series = case.description["pack"]["series"]
+    if counts and series > 1:
+        return by_row(case, [fmean(counts[at : at + series]) for at in range(0, len(counts), series)], 10_000)
+    return by_row(case, counts, 10_000)
+
+
+def samples(case: Case, session: Session) -> list[dict[str, Any]]:
+    found = []
+    for sample in session.samples:
+        found.append({key: sample[key] for key in ("time_s", "phase", "pack_a", "temp_c")})
+        found[-1] |= {"cell_v": _row_volts(case, sample["cells"]), "soc_pct": by_row(case, sample["soc"], 100)}
+        if sample.get("true_soc_pct"):
+            found[-1]["true_soc_pct"] = by_row(case, sample["true_soc_pct"])
+    return found
+
+
+def event(code: str, time_s: float, cell: int | None, detail: str) -> dict[str, Any]:
+    text = {"message": message(code, cell, detail), "check": ADVICE[code][1]} if code in ADVICE else {}
+    return {"code": code, "time_s": time_s, "cell": cell, "detail": detail} | text
+
+
+def build(case: Case, session: Session, record: Message, source: str) -> dict[str, Any]:
+    """`source` is "simulator" or the board's port."""
+    request, estimate = record["request"], record["estimate"] or {}
+    faults = [event(*entry) for entry in record["faults"]]
+    status, reason = record["status"], record["reason"]
+    if status is None:
+        status, reason = "incomplete", "the job is paused; `--resume` goes on with it"
+    elif status == "fault":
+        reason = faults[-1].get("message", reason)
+    last = session.samples[-1] if session.samples else {}
+    result = {
+        "format": FORMAT,
+        "version": VERSION,
+        "status": status,
+        "reason": reason,
+        "duration_s": max(record["elapsed_ms"] / 1000, last.get("time_s", 0)),
+        "transfer_s": record["transfer_ms"] / 1000,
+        "bound_s": _bound_s(case, record, source),
+        "rig": case.description["name"],
+        "cell": case.profile.get("name"),
+        "ideal": case.ideal,
+        "seed": case.seed if source == "simulator" else None,
+        "source": source,
+        "pack_file": case.pack_file,
+        "notes": case.notes,
+        "start_soc_pct": by_row(case, record["start_soc"], 100),
+        "start_v": _row_volts(case, record["start_cells"]),
+        "end_v": _row_volts(case, last.get("cells")),
+        "faults": faults,
+        "warnings": [event(*entry) for entry in record["warnings"]],
+        "schedule": [_step(case, *step[1:]) for step in sorted(session.steps, key=lambda step: step[5])],
+        "extra": record["extra"],
+    }
+    result |= {key: request[key] for key in ("command", "strategy", "target_pct", "tolerance_pct", "at_most")}
+    return result | {key: by_row(case, estimate.get(own), *how) for key, (own, *how) in _ESTIMATES.items()}  # type: ignore[arg-type]
+
+
+def _bound_s(case: Case, record: Message, source: str) -> float | None:
+    if source == "simulator":
+        return case.schedule().bound_s
+    if not record["start_soc"]:
+        return None
+    return case.schedule([soc / 1e4 for soc in record["start_soc"]], record["request"]["capacity_ah"]).bound_s
+
+
+def _step(
+    case: Case, lane: str, label: str, row: int, other: int, start_s: float, end_s: float, amps: float
+) -> Message:
+    noun = "module" if case.description["pack"]["series"] > 1 else "cell"
+    rows = "" if row < 0 else f"{noun} {row + 1}" + ("" if other < 0 else f" and {other + 1}")
+    return {
+        "lane": lane,
+        "start_s": round(start_s, 2),
+        "end_s": round(end_s, 2),
+        "label": ", ".join(filter(None, (label, rows))) or lane,
+        "cell": None if row < 0 else row + 1,
+        "current_a": round(amps, 4) if amps else None,
+    }

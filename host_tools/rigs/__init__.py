@@ -1,0 +1,52 @@
+"""What the host knows of each rig beyond its description: one module here for each in boards/rigs.
+
+A module has `plan(case, socs, capacities_as) -> Schedule`. It may have `ROWS_ARE_MODULES = True`,
+`add_arguments(group)`, `options(args)` for the job's request, and `overrides(pack rows, args)` for the description.
+A rig may name another's module as `HOST` in boards/rigs.
+"""
+
+import importlib
+import pkgutil
+from dataclasses import dataclass, field
+from types import ModuleType
+from typing import Any
+
+import boards.rigs
+from host_tools.errors import InputError
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """`bound_s` is the least time in which the rig could do the job. `steps` are as in a result's schedule."""
+
+    bound_s: float
+    steps: list[dict[str, Any]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def names() -> list[str]:
+    found = [module.name for module in pkgutil.iter_modules(boards.rigs.__path__)]
+    return sorted(name.replace("_", "-") for name in found if hasattr(_import("boards.rigs", name), "STRATEGIES"))
+
+
+def board_module(rig: str) -> ModuleType:
+    if rig not in names():
+        raise InputError(f"there is no rig {rig!r}: give a rig file or one of {', '.join(names())}")
+    return _import("boards.rigs", rig)
+
+
+def host_module(rig: str) -> ModuleType:
+    return _import(__name__, getattr(board_module(rig), "HOST", rig))
+
+
+def host_modules() -> list[ModuleType]:
+    return [_import(__name__, module.name) for module in pkgutil.iter_modules(__path__)]
+
+
+def strategies(rig: str) -> list[str]:
+    """The default comes first."""
+    return sorted(board_module(rig).STRATEGIES, key=lambda name: name != "optimal")
+
+
+def _import(package: str, name: str) -> ModuleType:
+    return importlib.import_module(f"{package}.{name.replace('-', '_')}")
