@@ -36,11 +36,14 @@ class Builder:
     def spi(self, part: str, hz: int, mode: int) -> "Any":
         return self.port.spi(self.pins[part + "_sck"], self.pins[part + "_mosi"], self.pins[part + "_miso"], hz, mode)
 
+    def i2c(self) -> "Any":
+        self._i2c = self._i2c or self.port.i2c(self.pins["shunt_scl"], self.pins["shunt_sda"])
+        return self._i2c
+
     def shunt(self, name: str, settings: dict) -> Shunt:
         from drivers.ina import CHIPS
 
-        self._i2c = self._i2c or self.port.i2c(self.pins["shunt_scl"], self.pins["shunt_sda"])
-        shunt = Shunt(name, CHIPS[settings["chip"]](self._i2c, settings["address"]), settings, self.rig.alarms)
+        shunt = Shunt(name, CHIPS[settings["chip"]](self.i2c(), settings["address"]), settings, self.rig.alarms)
         self.rig.shunts.append(shunt)
         return shunt
 

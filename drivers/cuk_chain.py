@@ -38,11 +38,14 @@ class CukChain:
         self._duties[link] = duty
 
     def off(self) -> None:
-        """Stop every gate and drop every coil. The inductors are empty long before a contact parts."""
         for link, pwm in enumerate(self._pwms):
             pwm.off()
             self._duties[link] = 0.0
-            self.ways[link] = 0
+
+    def release(self) -> None:
+        """Drop every coil. The inductors are empty long before a contact parts."""
+        self.off()
+        self.ways = [0] * len(self._pwms)
         self._drive(0)
 
     def points_down(self, link: int) -> bool:

@@ -37,6 +37,10 @@ def run(controller: "Controller", passed: "list[str]") -> "Iterator[Wish]":
     for step in rig.equalizer.self_test():
         if isinstance(step, str):
             passed.append(step)
+        elif isinstance(step, Wish):  # A trial with current goes through the interlocks like any other wish.
+            controller.outputs.testing = False
+            yield step
+            controller.outputs.testing = True
         else:
             yield Wish(step, _PHASE)
     controller.outputs.testing = False

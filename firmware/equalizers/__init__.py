@@ -6,6 +6,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from firmware.interlocks import Interlocks
+    from firmware.wish import Wish
 
 IDLE_MS = 1000
 
@@ -47,6 +48,6 @@ class Equalizer:
     def release(self) -> None:
         """Drop every relay now. Called after `off`, when the enable line has been low for a while."""
 
-    def self_test(self) -> "Iterator[int | str]":
-        """Yields ms to wait, and a line for each check passed; raises Fault. `drive` is not called meanwhile."""
+    def self_test(self) -> "Iterator[int | str | Wish]":
+        """Yields ms to wait, a line for each check passed, or a Wish; raises Fault. Only a Wish calls `drive`."""
         return iter(())

@@ -231,7 +231,7 @@ def bound(chain: Chain, spread: float) -> "Generator[None, None, float | None]":
 
 
 def plan(
-    chain: Chain, spread: float, period_s: float, guess_s: float = 0.0
+    chain: Chain, spread: float, period_s: float, guess_s: float = 0.0, lend: bool = True
 ) -> "Generator[None, None, tuple[float, list[float]] | None]":
     """The shortest time, at least `period_s`, and the steady draw of each link that achieves it.
 
@@ -246,6 +246,6 @@ def plan(
     if time_s is None:
         return None
     draws_a = yield from search.draws(time_s)
-    if abs(chain.load_a) > 0.05 * max(chain.up_a):
+    if lend and abs(chain.load_a) > 0.05 * max(chain.up_a):
         yield from _lend(chain, draws_a, time_s, period_s)
     return time_s, draws_a

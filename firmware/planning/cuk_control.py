@@ -35,12 +35,9 @@ def duties(state: "Any", draws_a: "list[float]") -> "list[float]":
     return found
 
 
-def bound(state: "Any") -> "Generator[None, None, float | None]":
-    return (yield from cuk.bound((yield from read_chain(state)), 2 * state.tolerance))
-
-
 class Optimal:
-    def __init__(self) -> None:
+    def __init__(self, extra: dict) -> None:
+        self._extra = extra
         self._time_s = 0.0
 
     def control(self, state: "Any") -> "Generator[None, None, list[float]]":
@@ -49,4 +46,5 @@ class Optimal:
         if answer is None:
             return [0.0] * len(state.models)
         self._time_s, draws_a = answer
+        self._extra["left_s"] = round(self._time_s)
         return duties(state, draws_a)

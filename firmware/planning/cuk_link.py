@@ -15,7 +15,7 @@ class LinkModel:
     def __init__(self, k: int, parts: dict, leg_ohm: float) -> None:
         """`leg_ohm` is all that lies in series with one inductor outside the link: cell, shunt and wire."""
         self.span = (k, k + 1, k + 2)
-        self._reactance_ohm = parts["inductance_uh"] * 1e-6 * parts["frequency_hz"]
+        self._reactance_ohm = parts["inductance_uh"] * 1e-6 * parts["hz"]
         self._leg_ohm = leg_ohm + parts["winding_ohm"]
         self._ramp = (2 * parts["switch_ohm"] + self._leg_ohm) / (3 * self._reactance_ohm)
         self._diode_v = parts["diode_v"]

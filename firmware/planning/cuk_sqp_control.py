@@ -10,10 +10,10 @@ if TYPE_CHECKING:
 
 
 class Sqp:
-    def __init__(self, adaptive: bool) -> None:
+    def __init__(self, adaptive: bool, extra: dict) -> None:
         self._adaptive = adaptive
         self._first_cost = 0.0
-        self.steps = self.iterations = self.most_iterations = 0
+        self._extra = extra
 
     def control(self, state: "Any") -> "Generator[None, None, list[float]]":
         chain = yield from read_chain(state)
@@ -24,7 +24,8 @@ class Sqp:
         else:
             start = cuk_sqp.fixed_start(chain)
         draws_a, iterations = yield from cuk_sqp.solve(chain, state.period_s, start)
-        self.steps += 1
-        self.iterations += iterations
-        self.most_iterations = max(self.most_iterations, iterations)
+        extra = self._extra
+        extra["sqp_steps"] = extra.get("sqp_steps", 0) + 1
+        extra["sqp_iterations"] = extra.get("sqp_iterations", 0) + iterations
+        extra["sqp_most_iterations"] = max(extra.get("sqp_most_iterations", 0), iterations)
         return duties(state, draws_a)

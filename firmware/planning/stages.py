@@ -10,6 +10,17 @@ if TYPE_CHECKING:
 _SLACK_A = 1e-4
 
 
+class Order:
+    """A signed duty for each stage: positive if its lower side gives. `caps` are each cell's least and most current."""
+
+    def __init__(self, duties: "list[float]", caps: "list[tuple[float, float]] | None" = None) -> None:
+        self.duties = duties
+        self.caps = caps
+
+
+PAUSE = Order([])
+
+
 def cell_currents(spans: list, lower_a: "Sequence[float]", upper_a: "Sequence[float]") -> "list[float]":
     """What the stages add to each cell's current."""
     cells_a = [0.0] * (len(spans) + 1)

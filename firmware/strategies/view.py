@@ -68,6 +68,18 @@ class View:
     def met(self) -> bool:
         return self.estimator.ready and self.goal.miss(self.socs(), self.errors) <= 0
 
+    def glance(self, paused: Wish, resumed: Wish) -> "Generator[Wish | None, None, None]":
+        """Scan the cells under `paused`, with no current in their wires, and update every row from that scan."""
+        yield paused
+        sampler = self._sampler
+        sampler.due_ms, before = 0, sampler.scans
+        while sampler.scans == before:
+            yield None
+        self.estimator.sweep(self.now_ms())
+        yield resumed
+        while self.estimator.due_ms <= self.now_ms():
+            yield None
+
     def rest(self, limit_s: int) -> "Generator[Wish, None, bool]":
         """Everything off, until the goal is surely met or the time is up. Returns which."""
         end_ms = self.now_ms() + limit_s * 1000

@@ -46,7 +46,7 @@ class Stages(Circuit):
             own["address"] += index
             self._shunts.append(Ina(bench, own))
         bench.shunts.extend(self._shunts)
-        self.guard = _Guard(bench, bench.description["load_guard"])
+        self.guard = _Guard(bench, bench.description["guard_shunt"])
 
     def duty(self, k: int, shorted: bool) -> float:
         """The share of the period for which stage k's switch conducts: positive if the lower side gives.

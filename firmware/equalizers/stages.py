@@ -1,0 +1,211 @@
+"""The equalizer of a rig with many PWM stages that run at once, each with a shunt on either side.
+
+Its stage is an Order, or PAUSE, which stops every gate for a moment and changes nothing else.
+"""
+
+from time import ticks_diff, ticks_ms
+
+from firmware.cells import COUNT_V
+from firmware.equalizers import IDLE_MS, Equalizer
+from firmware.equalizers.switching import STEP_MS
+from firmware.faults import CURRENT_ERROR, Fault
+from firmware.planning.stages import PAUSE, Order, cell_currents
+from firmware.wish import Wish
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any
+
+    from firmware.cells import Cells
+    from firmware.equalizers.load_watch import LoadWatch
+    from firmware.equalizers.stage_limits import StageLimits
+    from firmware.interlocks import Interlocks
+    from firmware.rig import Rig
+    from firmware.shunt import Shunt
+
+# After a large change the currents rise in steps, and the trims are learnt on the way.
+_RAMP = (0.4, 0.85, 1.0)
+_LARGE = 0.1  # of the rated current
+_READ_MS = 100
+_FLOOR = 0.04  # of the rated current: a smaller error is no fault
+_TEST_SHARE = 0.25
+
+
+class Stages(Equalizer):
+    """`driver` has `set(stage, signed duty)` and `off()`. Shunt 2k is on stage k's lower side, 2k + 1 on its upper."""
+
+    def __init__(
+        self, rig: "Rig", cells: "Cells", driver: "Any", limits: "StageLimits", shunts: "list[Shunt]", load: "LoadWatch"
+    ) -> None:
+        super().__init__()
+        self.rated_a = rig.description["equalizer"]["current_a"]
+        self.error = 2 * shunts[0].error  # A cell's current is the difference of larger ones.
+        self.rows_at_once = 2 * rig.rows
+        self._alarms = rig.alarms
+        self._cells = cells
+        self._driver = driver
+        self._limits = limits
+        self._shunts = shunts
+        self._load = load
+        self._count = count = len(limits.spans)
+        self._zeros = [0.0] * count
+        self._lower_a = self._upper_a = self._duties = self._zeros
+        self._order: Order | None = None
+        self._counts: Any = None
+        self._ramp = 0
+        self._read_ms = self._changed_ms = ticks_ms()
+        self._unread = True  # The shunts have not been read since the duties last changed.
+        self._fresh = self._stale = self._paused = False
+        self._wrong: tuple | None = None
+        self.findings.update({"limits": limits, "lower_a": self._zeros, "upper_a": self._zeros})
+
+    def sample(self) -> None:
+        """Between two readings, as while a solver keeps the loop busy, the last currents stand."""
+        now_ms = ticks_ms()
+        since_ms = ticks_diff(now_ms, self._changed_ms if self._unread else self._read_ms)
+        self._fresh = (
+            not 0 <= since_ms < (STEP_MS - 2 if self._unread else STEP_MS if self._alarms.suspect else _READ_MS)
+        )
+        if not self._fresh:
+            return
+        self._load.read(abs(ticks_diff(now_ms, self._read_ms)))
+        self._read_ms, self._unread = now_ms, False
+        shunts = self._shunts
+        for shunt in shunts:
+            shunt.read()
+        lower_a = [shunts[2 * k].amps if duty else 0.0 for k, duty in enumerate(self._duties)]
+        upper_a = [shunts[2 * k + 1].amps if duty else 0.0 for k, duty in enumerate(self._duties)]
+        if self.powered and not self._load.in_window() and sum(map(abs, lower_a)) < _FLOOR * self.rated_a:
+            # The guard stopped the stages at some moment since the last reading.
+            lower_a, upper_a = [amps / 2 for amps in self._lower_a], [amps / 2 for amps in self._upper_a]
+        self._carry(lower_a, upper_a)
+
+    def check(self) -> None:
+        self._load.check()
+        if self._wrong:
+            self._alarms.flag(*self._wrong)
+        if self._cells.counts is not self._counts and not self._paused:
+            self._counts = self._cells.counts
+            self._limits.see([count * COUNT_V for count in self._counts], self._lower_a, self._upper_a)
+            self.findings["lower_a"], self.findings["upper_a"] = self._lower_a, self._upper_a
+            self._stale = True
+
+    def limit(self, stage: "Order", interlocks: "Interlocks", outside_a: float) -> "Order":
+        """The limited duties are kept for `drive`. The guard's reading of the load is used, as it sets its window."""
+        if self._fresh:
+            self._judge()
+        if stage is PAUSE:
+            return stage
+        limits, load = self._limits, self._load
+        ramping = self._fresh and self._ramp < len(_RAMP) - 1
+        if stage is self._order and not (self._stale or ramping or not load.in_window()):
+            return stage
+        self._order, self._stale = stage, False
+        before_a = list(limits.lower_a)
+        wished = [duty if self._may_run(k, duty) else 0.0 for k, duty in enumerate(stage.duties)]
+        limits.find_room(interlocks, load, stage.caps)
+        self._ramp += ramping
+        limits.fit(wished, interlocks.derating * _RAMP[self._ramp], load)
+        large_a = _LARGE * self.rated_a
+        if (
+            self._ramp == len(_RAMP) - 1
+            and not ramping
+            and any(abs(a - b) > large_a for a, b in zip(limits.lower_a, before_a))
+        ):
+            self._ramp = 0
+            limits.fit(wished, interlocks.derating * _RAMP[0], load)
+        if not any(limits.duties):
+            self._ramp = len(_RAMP) - 1
+        load.allow(*limits.load_window)
+        return stage
+
+    def drive(self, stage: "Order | None", now_ms: int) -> int:
+        limits = self._limits
+        self._paused = stage is PAUSE
+        if stage is None and self._order:
+            self._order = self._wrong = None
+            limits.fit(self._zeros, 1.0, self._load)
+        duties = self._zeros if self._paused else limits.duties
+        if duties != self._duties:
+            self._apply(duties)
+        self.busy = self.powered = any(limits.duties)
+        if self._fresh and self.powered and self._load.release():
+            self._wrong = None
+        ramping = self.powered and not self._paused and self._ramp < len(_RAMP) - 1
+        return STEP_MS if ramping or self._wrong else IDLE_MS
+
+    def off(self) -> None:
+        self._driver.off()
+        self._order = self._wrong = None
+        self._limits.fit(self._zeros, 1.0, self._load)
+        self._apply(self._zeros)
+        self.busy = self.powered = self._paused = False
+
+    def self_test(self) -> "Iterator[int | str | Wish]":
+        tried = 0
+        for k in range(self._count):
+            tried += yield from self._pulse(k, True)
+            tried += yield from self._pulse(k, False)
+        yield Wish(STEP_MS, "self-test")
+        yield self._pulse_verdict(tried, 2 * self._count)
+
+    def _pulse_verdict(self, tried: int, count: int) -> str:
+        if tried == count:
+            return "Each of the %d switches gives its current through both of its shunts" % count
+        return "%d of %d switches give their current; the cells have no room to try the others" % (tried, count)
+
+    def _may_run(self, k: int, duty: float) -> bool:
+        return True
+
+    def _pulse(self, k: int, up: bool) -> "Any":
+        """Run one stage gently, under the interlocks. Returns whether they allowed enough current to judge it."""
+        limits, duties = self._limits, list(self._zeros)
+        lower_v, upper_v = limits.side_v[k]
+        duties[k] = limits.models[k].duty_for(_TEST_SHARE * self.rated_a, lower_v, upper_v, up) * (1 if up else -1)
+        order = Order(duties)
+        for _ in range(len(_RAMP) + 1):
+            yield Wish(STEP_MS, "self-test", stage=order)
+        for _ in range(20):
+            if not self._wrong:
+                return abs(limits.lower_a[k]) > 2 * _FLOOR * self.rated_a
+            yield Wish(STEP_MS, "self-test", stage=order)
+        raise Fault(*self._wrong or ("converter-lost", None, ""))
+
+    def _apply(self, duties: "list[float]") -> None:
+        limits, shunts = self._limits, self._shunts
+        lower_a, upper_a = (limits.lower_a, limits.upper_a) if any(duties) else (self._zeros, self._zeros)
+        for k, duty in enumerate(duties):
+            if duty != self._duties[k]:
+                self._driver.set(k, duty)
+                shunts[2 * k].expect(lower_a[k])
+                shunts[2 * k + 1].expect(upper_a[k])
+        self._duties = list(duties)
+        self._changed_ms, self._unread = ticks_ms(), True
+        self._carry(list(lower_a), list(upper_a))
+
+    def _carry(self, lower_a: "list[float]", upper_a: "list[float]") -> None:
+        self._lower_a, self._upper_a = lower_a, upper_a
+        self.row_a, self.tap_a = row_a, tap_a = {}, {}
+        for cell, amps in enumerate(cell_currents(self._limits.spans, lower_a, upper_a)):
+            if amps:
+                row_a[cell] = tap_a[cell + 1] = amps
+                tap_a[cell] = tap_a.get(cell, 0.0) - amps
+
+    def _judge(self) -> None:
+        """Hold fresh readings against what the duties should give, and learn from those that are near enough."""
+        limits, floor_a = self._limits, _FLOOR * self.rated_a
+        weight = 1.0 if self._ramp < len(_RAMP) - 1 else 0.5
+        self._wrong = None
+        for k, duty in enumerate(self._duties):
+            pair, good = self._shunts[2 * k : 2 * k + 2], True
+            for shunt, expected_a in zip(pair, (limits.lower_a[k], limits.upper_a[k]) if duty else (0.0, 0.0)):
+                if not shunt.fresh or shunt.frozen():
+                    good = False
+                elif abs(shunt.amps - expected_a) > CURRENT_ERROR * abs(expected_a) + floor_a:
+                    good = False
+                    code = "converter-short" if abs(shunt.amps) > abs(expected_a) + floor_a else "converter-lost"
+                    detail = "%.2f A for %.2f A at the %s" % (shunt.amps, expected_a, shunt.name)
+                    self._wrong = code, limits.spans[k][1] - 1, detail
+            if duty and good and self._load.in_window():
+                limits.learn(k, pair[0].amps, pair[1].amps, weight)
