@@ -90,9 +90,10 @@ def _complete_monitor(description: dict) -> None:
     cells = pack["rows"] * pack["series"]
     if not 2 <= cells <= 120:
         raise ValueError("a pack must have 2 to 120 cells, not %d" % cells)
-    chips = (cells + 11) // 12
-    spread = [cells // chips + (chip < cells % chips) for chip in range(chips)]
-    fill(description["monitor"], cells_per_chip=spread, bleed_watts=6.5 * chips)
+    group = pack["series"] if pack["series"] > 6 else cells  # A long module has monitors of its own.
+    chips = (group + 11) // 12
+    spread = [group // chips + (chip < group % chips) for chip in range(chips)] * (cells // group)
+    fill(description["monitor"], cells_per_chip=spread, bleed_watts=6.5 * len(spread))
 
 
 def _complete_pack_shunt(description: dict) -> None:

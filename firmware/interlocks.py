@@ -44,6 +44,11 @@ class Interlocks:
         counts = cells.counts[row * series : (row + 1) * series] if cells else (0,)
         return self._room(amps, min(counts) / 1e4, max(counts) / 1e4, self._capacities_ah[row])
 
+    def rating_a(self, charging: bool) -> float:
+        """The current that every row may carry, away from its voltage limits."""
+        profile = self._rig.profile
+        return (profile.max_charge_c if charging else profile.max_discharge_c) * self._least_ah * self._share
+
     def bleed_slots(self) -> int:
         """How many rows may bleed at once within the heat budget."""
         rig = self._rig
@@ -66,8 +71,10 @@ class Interlocks:
         self.low_a, self.high_a = self._room(self._sampler.scan_pack_a, low_v, high_v, self._least_ah)
         if wish.charger_a and rig.charger:
             self.charger_a = self._charger_a(wish.charger_a, self.load_a + equalizer.common_a)
-        if wish.stage is not None and not self.cold:  # Whichever way an equalizer works, it charges something.
-            self.stage = equalizer.limit(wish.stage, self, self.load_a + self.charger_a)
+        stage = equalizer.stage_of(wish)
+        # Whichever way an equalizer balances, it charges something.
+        if stage is not None and not (self.cold and wish.stage is not None):
+            self.stage = equalizer.limit(stage, self, self.load_a + self.charger_a)
         if wish.bleed:
             rows = wish.bleed[: self.bleed_slots()]
             if low_v < rig.profile.min_v + 0.02:
@@ -96,8 +103,7 @@ class Interlocks:
         if charger.adjustable:
             return sign * max(0.0, min(abs(wanted_a), charger.rated_a * self.derating, room_a))
         # All or nothing. It starts when the real step, about a third of the one allowed for, fits under the limit.
-        profile = self._rig.profile
-        rating_a = (profile.max_charge_c if sign > 0 else profile.max_discharge_c) * self._least_ah * self._share
+        rating_a = self.rating_a(sign > 0)
         needed_a = charger.rated_a * (0.98 if charger.set_a * sign > 0 else 1.3 / _TAPER)
         fits = room_a >= needed_a and rating_a >= charger.rated_a + max(sign * others_a, 0.0)
         return sign * charger.rated_a if fits and self.derating == 1 else 0.0

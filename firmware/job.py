@@ -48,7 +48,7 @@ class Job:
 
     def count_time(self, elapsed_ms: int, wish: Wish) -> None:
         self.record["elapsed_ms"] += elapsed_ms
-        if wish.phase == "transfer":
+        if wish.phase == "transfer" or wish.phase.startswith("mode "):
             self.record["transfer_ms"] += elapsed_ms
 
     def note(self, kind: str, code: str, cell: "int | None", detail: str = "") -> None:
@@ -101,7 +101,7 @@ class Job:
         for row, soc in enumerate(saved):
             volts = controller.sampler.row_v(row)
             spans.append([(profile.soc_at(volts + v) - soc / 1e4) * capacities_ah[row] for v in (-slack_v, slack_v)])
-        most_ah = ((rig.charger.rated_a if rig.charger else 0.0) + rig.equalizer.rated_a) * hours
+        most_ah = ((rig.charger.rated_a if rig.charger else rig.equalizer.charger_a) + rig.equalizer.rated_a) * hours
         common_ah = max(-most_ah, min(most_ah, sorted(low + high for low, high in spans)[len(spans) // 2] / 2))
         ohm = rig.description["monitor"]["bleed_ohm"]
         bled_ah = profile.max_v / ohm * hours if ohm else 0.0

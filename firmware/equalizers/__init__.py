@@ -16,6 +16,7 @@ class Equalizer:
 
     def __init__(self) -> None:
         self.rated_a = 0.0
+        self.charger_a = 0.0  # The rating of an equalizer that is the pack's charger too.
         self.error = 0.0  # 1 sigma of `row_a`, as a share
         self.row_a: dict[int, float] = {}  # Into single rows, beside what the pack shunt sees.
         self.common_a = 0.0  # Its share of what the pack shunt sees.
@@ -30,6 +31,10 @@ class Equalizer:
 
     def check(self) -> None:
         """Flag, or raise, what is wrong with it."""
+
+    def stage_of(self, wish: "Wish") -> "Any":
+        """The part of a wish that is for it to carry out, or None."""
+        return wish.stage
 
     def limit(self, stage: "Any", interlocks: "Interlocks", outside_a: float) -> "Any":
         """As much of `stage` as the cells have room for, while `outside_a` flows from the charger and the load."""

@@ -26,7 +26,9 @@ class View:
         self.profile = rig.profile
         self.rows = rig.rows
         self.equalizer_a = rig.equalizer.rated_a
-        self.charger_a = rig.charger.rated_a if rig.charger and self.goal.level is not None else 0.0
+        charger_a = rig.charger.rated_a if rig.charger else rig.equalizer.charger_a
+        self.charger_a = 0.0 if self.goal.level is None else charger_a
+        self.rating_a = self._interlocks.rating_a
         self.findings = rig.equalizer.findings
         self.soc = estimator.soc
         self.errors = estimator.errors
