@@ -56,6 +56,12 @@ class Case:
     def capacities_ah(self) -> list[float]:
         return [row.capacity_ah or self.cell.capacity_ah for row in self.rows]
 
+    def mean_load_a(self, time_s: float) -> float:
+        """Over the first `time_s` of the job."""
+        ends_s = [start_s for start_s, _ in self.load[1:]] + [time_s]
+        steps = zip(self.load, ends_s, strict=False)
+        return sum(amps * max(0.0, min(end_s, time_s) - max(start_s, 0.0)) for (start_s, amps), end_s in steps) / time_s
+
     def schedule(self, socs: list[float] | None = None, capacities_ah: list[float] | None = None) -> rigs.Schedule:
         """The plan from these values, or from the pack file's."""
         capacities_as = [3600 * capacity for capacity in capacities_ah or self.capacities_ah()]

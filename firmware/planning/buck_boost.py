@@ -1,4 +1,4 @@
-"""What every buck-boost controller needs to know of the tree at one moment, and the `optimal` controller.
+"""The buck-boost tree's `optimal` controller, and what the paper's controllers share with it.
 
 A controller is a generator function. It takes the state of firmware/strategies/stages.py, yields between slices
 and returns a signed duty for each stage.
@@ -9,36 +9,13 @@ if TYPE_CHECKING:
     from collections.abc import Generator
     from typing import Any
 
-    from firmware.planning.buck_boost_stage import StageModel
-
 # A stage closes at most this share of its gap in one period, so that it settles without overshoot.
 CLOSING_SHARE = 0.5
-# No cell is driven faster than would take it to empty or full in this time.
-_TAPER_S = 20.0
-_VOLTAGE_MARGIN_V = 0.01
-_CURRENT_SHARE = 0.98
 _LEVEL_PASSES = 3
 
 
 def mean(values: "Any", first: int, end: int) -> float:
     return sum(values[first:end]) / (end - first)
-
-
-def side_volts(model: "StageModel", state: "Any", k: int) -> tuple:
-    """The voltages of a stage's two sides, less the drop that its own current causes."""
-    lo, mid, hi = model.span
-    return (
-        sum(state.cell_v[lo:mid]) - state.lower_a[k] * model.lower_ohm,
-        sum(state.cell_v[mid:hi]) - state.upper_a[k] * model.upper_ohm,
-    )
-
-
-def equalizer_currents(state: "Any") -> list:
-    """What the stages were last measured to add to each cell's current."""
-    cells_a = [0.0] * len(state.soc)
-    for k, span in enumerate(state.spans):
-        _add(cells_a, span, state.lower_a[k], state.upper_a[k])
-    return cells_a
 
 
 def sure_gap(span: tuple, state: "Any") -> float:
@@ -82,27 +59,6 @@ def transfers(spans: list, gains: list, soc: "Any", capacity_ah: "Any", load_as:
     return draws_as
 
 
-def rates(models: list, volts: list) -> list:
-    """For each stage at full power: the current out of the source and into the sink going up, then going down."""
-    return [
-        model.full_power(lower_v, upper_v, True)[1:] + model.full_power(lower_v, upper_v, False)[1:]
-        for model, (lower_v, upper_v) in zip(models, volts)
-    ]
-
-
-def _rooms(state: "Any") -> tuple:
-    """How much current the stages may add to each cell, and how much they may take, beside the load's."""
-    give_a, take_a = [], []
-    for cell, present_a in enumerate(equalizer_currents(state)):
-        soc, volts, ohm = state.soc[cell], state.cell_v[cell], state.resistance_ohm[cell]
-        taper_a = 3600.0 * state.capacity_ah[cell] / _TAPER_S
-        most_a = min(_CURRENT_SHARE * state.charge_a, (1.0 - soc) * taper_a) - state.load_a
-        give_a.append(max(0.0, min(most_a, present_a + (state.max_v - _VOLTAGE_MARGIN_V - volts) / ohm)))
-        most_a = min(_CURRENT_SHARE * state.discharge_a, soc * taper_a) + state.load_a
-        take_a.append(max(0.0, min(most_a, (volts - state.min_v - _VOLTAGE_MARGIN_V) / ohm - present_a)))
-    return give_a, take_a
-
-
 def _share_that_fits(first: int, end: int, step_a: float, cells_a: list, give_a: list, take_a: list) -> float:
     """How much of `step_a` these cells can all take on top of `cells_a`, from 0 to 1."""
     share = 1.0
@@ -112,13 +68,14 @@ def _share_that_fits(first: int, end: int, step_a: float, cells_a: list, give_a:
     return max(0.0, share)
 
 
-def optimal(models: list, state: "Any") -> "Generator[None, None, list]":
+def optimal(state: "Any") -> "Generator[None, None, list]":
     """All layers at once, each as hard as its duty limit and its cells' current, voltage and SOC allow."""
-    count, spans = len(models), state.spans
-    volts, full = [], []
+    models, spans, give_a, take_a = state.models, state.spans, state.give_a, state.take_a
+    count, full = len(models), []
     for k, model in enumerate(models):
-        volts.append(side_volts(model, state, k))
-        full += rates([model], volts[k:])
+        up_out, up_in, down_out, down_in = model.rates(*state.side_v[k])
+        draw, gift = state.draw_trim[k], state.gift_trim[k]
+        full.append((up_out * draw, up_in * gift, down_out * draw, down_in * gift))
         yield
     gains = [(up_in / up_out, down_in / down_out) for up_out, up_in, down_out, down_in in full]
     longest_s = 0.0
@@ -134,8 +91,6 @@ def optimal(models: list, state: "Any") -> "Generator[None, None, list]":
         share = min(1.0, CLOSING_SHARE * times_s[k] / state.period_s) if sure_gap(spans[k], state) else 0.0
         up_out, up_in, down_out, down_in = (share * amps for amps in full[k])
         wishes.append((-up_out, up_in) if draw_as > 0 else (down_in, -down_out))
-    yield
-    give_a, take_a = _rooms(state)
     yield
 
     # First the pace at which all stages finish together. One stage's current then offsets another's in a cell that
@@ -166,7 +121,7 @@ def optimal(models: list, state: "Any") -> "Generator[None, None, list]":
         _add(cells_a, spans[k], more * lower_a, more * upper_a)
         up = draws_as[k] > 0
         draw_a = -(shares[k] + more * (1.0 - shares[k])) * wishes[k][0 if up else 1]
-        duty = models[k].duty_for(draw_a, volts[k][0], volts[k][1], up)
+        duty = models[k].duty_for(draw_a / state.draw_trim[k], state.side_v[k][0], state.side_v[k][1], up)
         duties[k] = duty if up else -duty
         yield
     return duties

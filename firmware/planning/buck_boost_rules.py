@@ -1,8 +1,9 @@
 """The paper's controllers for the buck-boost tree. Each stage acts on its own two sides, with no plan."""
 
 from firmware.planning import buck_boost_fuzzy as fuzzy
-from firmware.planning.buck_boost import CLOSING_SHARE, equalizer_currents, mean, side_volts, sure_gap
+from firmware.planning.buck_boost import CLOSING_SHARE, mean, sure_gap
 from firmware.planning.buck_boost_stage import layer
+from firmware.planning.stages import cell_currents
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,35 +26,34 @@ def _open_gaps(state: "Any") -> list:
 def _signed(duty: float, gap: float, model: "StageModel", state: "Any", k: int) -> float:
     """The duty with its direction, cut back in the last period or two so that the sides do not change places."""
     lo, _, hi = model.span
-    lower_v, upper_v = side_volts(model, state, k)
+    lower_v, upper_v = state.side_v[k]
     closing_a = 0.5 * CLOSING_SHARE * abs(gap) * 3600.0 * min(state.capacity_ah[lo:hi]) / state.period_s
-    duty = min(duty, model.duty_for(min(closing_a, 10.0), lower_v, upper_v, gap > 0))
+    if closing_a < -min(model.currents(duty if gap > 0 else -duty, lower_v, upper_v)):
+        duty = model.duty_for(closing_a, lower_v, upper_v, gap > 0)
     return duty if gap > 0 else -duty
 
 
-def _drive(
-    models: list, state: "Any", gaps: list, duty_of: "Callable[[int, int, int, int], float]"
-) -> "Generator[None, None, list]":
+def _drive(state: "Any", gaps: list, duty_of: "Callable[[int, int, int, int], float]") -> "Generator[None, None, list]":
     duties = []
-    for k, model in enumerate(models):
+    for k, model in enumerate(state.models):
         yield
         duties.append(_signed(duty_of(k, *model.span), gaps[k], model, state, k) if gaps[k] else 0.0)
     return duties
 
 
-def mean_difference(models: list, state: "Any") -> "Generator[None, None, list]":
+def mean_difference(state: "Any") -> "Generator[None, None, list]":
     """A fixed duty wherever a side differs from its group's mean. A layer starts when those below it are level."""
     gaps = _open_gaps(state)
     layers = [layer(span) for span in state.spans]
     working = min([depth for depth, gap in zip(layers, gaps) if gap] or [0])
     gaps = [gap if depth == working else 0.0 for depth, gap in zip(layers, gaps)]
-    return _drive(models, state, gaps, lambda *_: DESIGN_DUTY)
+    return _drive(state, gaps, lambda *_: DESIGN_DUTY)
 
 
-def soc_fuzzy(models: list, state: "Any") -> "Generator[None, None, list]":
+def soc_fuzzy(state: "Any") -> "Generator[None, None, list]":
     """The SOC controller alone."""
     gaps = _open_gaps(state)
-    return _drive(models, state, gaps, lambda k, lo, _, hi: fuzzy.soc_duty(mean(state.soc, lo, hi), abs(gaps[k])))
+    return _drive(state, gaps, lambda k, lo, _, hi: fuzzy.soc_duty(mean(state.soc, lo, hi), abs(gaps[k])))
 
 
 def knee_volts(ocv: "Callable[[float], float]") -> tuple:
@@ -70,16 +70,16 @@ def paper_volts(knees_v: tuple, volts: float) -> float:
     return low_v + (high_v - low_v) * (volts - knees_v[k]) / (knees_v[k + 1] - knees_v[k])
 
 
-def adaptive_fuzzy(models: list, knees_v: tuple, state: "Any") -> "Generator[None, None, list]":
+def adaptive_fuzzy(knees_v: tuple, state: "Any") -> "Generator[None, None, list]":
     """The SOC and voltage controllers, weighted by the third.
 
     The voltage difference is the measured one. The mean is taken less its resistive drop: at 3C the drop alone
     would read as a nearly full or empty cell.
     """
     gaps = _open_gaps(state)
+    stages_a = cell_currents(state.spans, state.lower_a, state.upper_a)
     inner_v = [
-        volts - (state.load_a + amps) * ohm
-        for volts, amps, ohm in zip(state.cell_v, equalizer_currents(state), state.resistance_ohm)
+        volts - (state.load_a + amps) * ohm for volts, amps, ohm in zip(state.cell_v, stages_a, state.resistance_ohm)
     ]
 
     def duty_of(k: int, lo: int, mid: int, hi: int) -> float:
@@ -88,4 +88,4 @@ def adaptive_fuzzy(models: list, knees_v: tuple, state: "Any") -> "Generator[Non
         inductor_a = abs(state.lower_a[k]) + abs(state.upper_a[k])
         return fuzzy.adaptive_duty(mean(state.soc, lo, hi), abs(gaps[k]), mean_v, gap_v, inductor_a)
 
-    return _drive(models, state, gaps, duty_of)
+    return _drive(state, gaps, duty_of)

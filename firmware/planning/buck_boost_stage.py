@@ -33,14 +33,14 @@ class StageModel:
     The exponentials of the two RL intervals are written as fractions, which keep their precision in 32-bit floats.
     """
 
-    def __init__(self, span: tuple, parts: dict, cell_ohm: float) -> None:
+    def __init__(self, span: tuple, parts: dict, cell_ohm: float, wiring_ohm: float = 0.0) -> None:
         lo, mid, hi = self.span = span
         # The inductance grows with the voltage, so that every layer has the same peak current.
-        self.reactance_ohm = parts["inductance_uh"] * 1e-6 * (hi - lo) / 2 * parts["frequency_hz"]
+        self.reactance_ohm = parts["inductance_uh"] * 1e-6 * (hi - lo) / 2 * parts["hz"]
         self.lower_ohm = (mid - lo) * cell_ohm
         self.upper_ohm = (hi - mid) * cell_ohm
-        self.switch_ohm = parts["switch_ohm"]
-        self.diode_ohm = parts["diode_ohm"]
+        self.switch_ohm = parts["switch_ohm"] + wiring_ohm
+        self.diode_ohm = parts["diode_ohm"] + wiring_ohm
         self.diode_v = parts["diode_v"]
         self.duty_cap = parts["max_duty"]
         self.busy_cap = 1.0 - parts["idle_share"]
@@ -75,11 +75,11 @@ class StageModel:
             duty = min(self.duty_cap, duty * self.busy_cap / busy)
         return duty
 
-    def full_power(self, lower_v: float, upper_v: float, up: bool) -> tuple:
-        """The largest duty, and the mean source and sink currents that it gives."""
-        duty = self.max_duty(lower_v, upper_v, up)
-        source_a, sink_a, _ = self._cycle(duty, lower_v, upper_v, up)
-        return duty, source_a, sink_a
+    def rates(self, lower_v: float, upper_v: float) -> tuple:
+        """At the largest duty: the current out of the source and into the sink going up, then the same going down."""
+        up = self._cycle(self.max_duty(lower_v, upper_v, True), lower_v, upper_v, True)
+        down = self._cycle(self.max_duty(lower_v, upper_v, False), lower_v, upper_v, False)
+        return up[0], up[1], down[0], down[1]
 
     def duty_for(self, source_a: float, lower_v: float, upper_v: float, up: bool) -> float:
         """The duty, unsigned, that draws this mean current from the source."""

@@ -20,11 +20,13 @@ class Model(Stages):
     def __init__(self, bench: "Bench") -> None:
         super().__init__(bench, wiring(0, bench.pack.count))
         parts, within = bench.description["equalizer"], bench.chance.within
-        self._pins = bench.description["pins"]["gates"]
+        sides = "lower", "upper"
+        self._pins = [bench.pin("stage_%d_%s_pwm" % (k + 1, side)) for k in range(len(self.spans)) for side in sides]
+        wiring_ohm = bench.description["equalizer_shunt"]["ohm"] + 2 * self.wire_ohm
         self._henry = [parts["inductance_uh"] * 0.5e-6 * (hi - lo) * (1 + within(0.1)) for lo, _, hi in self.spans]
-        self._on_ohm = [parts["switch_ohm"] * (1 + within(0.1)) + 2 * self.wire_ohm for _ in self.spans]
+        self._on_ohm = [parts["switch_ohm"] * (1 + within(0.1)) + wiring_ohm for _ in self.spans]
         self._diode_v = [parts["diode_v"] * (1 + within(0.1)) for _ in self.spans]
-        self._off_ohm = parts["diode_ohm"] + 2 * self.wire_ohm
+        self._off_ohm = parts["diode_ohm"] + wiring_ohm
         self._hz = [0.0] * len(self.spans)
         self._continuous = [False] * len(self.spans)
         self._ever_continuous = False
