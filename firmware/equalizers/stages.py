@@ -58,7 +58,7 @@ class Stages(Equalizer):
         self._unread = True  # The shunts have not been read since the duties last changed.
         self._fresh = self._stale = self._paused = False
         self._wrong: tuple | None = None
-        self.findings.update({"limits": limits, "lower_a": self._zeros, "upper_a": self._zeros})
+        self.findings.update({"limits": limits, "lower_a": self._zeros, "upper_a": self._zeros, "steady": False})
 
     def sample(self) -> None:
         """Between two readings, as while a solver keeps the loop busy, the last currents stand."""
@@ -89,6 +89,7 @@ class Stages(Equalizer):
             self._counts = self._cells.counts
             self._limits.see([count * COUNT_V for count in self._counts], self._lower_a, self._upper_a)
             self.findings["lower_a"], self.findings["upper_a"] = self._lower_a, self._upper_a
+            self.findings["steady"] = not (self._unread or self._wrong) and self._load.in_window()
             self._stale = True
 
     def limit(self, stage: "Order", interlocks: "Interlocks", outside_a: float) -> "Order":

@@ -80,6 +80,21 @@ def _wish(hold_ms: int, order: Order, running: bool) -> Wish:
     return Wish(hold_ms, "transfer" if running else "rest", stage=order, label="balance" if running else "wait")
 
 
+def _glance(view: "View", order: Order) -> "Generator[Wish | None, None, None]":
+    """Read the cells under current and again in a pause.
+
+    The monitor shares its wires with the stages, so only the second reading is free of their drop. The step between
+    the two gives each cell's resistance, without which a load's drop could not be told from a lower SOC.
+    """
+    yield from view.rescan()
+    if view.findings["steady"]:
+        yield from view.update_rows(True)
+    yield _wish(_GLANCE_MS, PAUSE, True)
+    yield from view.rescan()
+    yield _wish(0, order, True)
+    yield from view.update_rows()
+
+
 def _worth_moving(state: State) -> bool:
     """Not once the aim is reached, nor while the estimates are too poor to show that any two cells differ."""
     soc, errors = state.soc, state.soc_error
@@ -101,9 +116,8 @@ def balance(view: "View", control: "Callable[[State], Generator]") -> "Generator
     while True:
         begun_ms = view.now_ms()
         if running and begun_ms - glanced_ms >= _GLANCE_EVERY_MS and not view.request["soc_pct"]:
-            # The monitor shares its wires with the stages, so the filter is given only voltages read in a pause.
             glanced_ms = begun_ms
-            yield from view.glance(_wish(_GLANCE_MS, PAUSE, True), _wish(0, order, True))
+            yield from _glance(view, order)
         state = State(view)
         miss = view.goal.miss(state.soc, state.soc_error)
         if miss <= -_INSIDE * reach or miss <= 0 and not running and begun_ms - moved_ms > _LET_GO_MS:

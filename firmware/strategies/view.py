@@ -70,15 +70,16 @@ class View:
     def met(self) -> bool:
         return self.estimator.ready and self.goal.miss(self.socs(), self.errors) <= 0
 
-    def glance(self, paused: Wish, resumed: Wish) -> "Generator[Wish | None, None, None]":
-        """Scan the cells under `paused`, with no current in their wires, and update every row from that scan."""
-        yield paused
+    def rescan(self) -> "Generator[None, None, None]":
+        """Wait for a scan of the cells that begins now."""
         sampler = self._sampler
         sampler.due_ms, before = 0, sampler.scans
         while sampler.scans == before:
             yield None
-        self.estimator.sweep(self.now_ms())
-        yield resumed
+
+    def update_rows(self, trust: bool = False) -> "Generator[None, None, None]":
+        """Wait until the last scan has updated every row. `trust` is that of Estimator.sweep."""
+        self.estimator.sweep(self.now_ms(), trust)
         while self.estimator.due_ms <= self.now_ms():
             yield None
 
