@@ -8,6 +8,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+PORTS = ("bus", "pack", "module")
 _MAX_SHIFT = 0.4  # a link's power peaks at 0.5, where the loop gain changes sign
 _MAX_STEP = 0.04  # soft start, and a small DC offset in the transformer after each step
 _LOOP_GAIN = 0.6  # below 1 by more than any inductor tolerance, so that neither current overshoots
@@ -18,26 +19,20 @@ def _slope(shift: float) -> float:
     return max(1 - 2 * abs(shift), 0.1)
 
 
-def _clamp(value: float, low: float, high: float) -> float:
-    return max(low, min(high, value))
-
-
 class TripleBridge:
     """Two integrating current loops, decoupled through the inverse of the converter's sensitivity matrix.
 
-    `waves` makes the square waves (start, shift, stop). `enables` are the gate enables of the bus, pack and module
-    bridges. `design` holds frequency_hz, bus_v, and for each winding its turns and its series inductance_uh.
+    `waves` makes the square waves (start, shift, stop). `enables` are the run pins of the bus, pack and module
+    bridges. `design` holds hz, bus_v, and for each of those three its `_turns` and its series inductance `_uh`.
     """
 
     def __init__(self, waves: "Any", enables: "list[Any]", design: "dict[str, Any]") -> None:
         self._waves = waves
         self._enables = enables
-        turns = design["turns"]
-        self._bus_v = design["bus_v"] * turns[1] / turns[0]
-        self._module_ratio = turns[1] / turns[2]
-        self._star_ohm = [
-            2e-6 * design["frequency_hz"] * design["inductance_uh"][k] * (turns[1] / turns[k]) ** 2 for k in range(3)
-        ]
+        ratios = [design["pack_turns"] / design[port + "_turns"] for port in PORTS]
+        self._bus_v = design["bus_v"] * ratios[0]
+        self._module_ratio = ratios[2]
+        self._star_ohm = [2e-6 * design["hz"] * design[port + "_uh"] * ratio**2 for port, ratio in zip(PORTS, ratios)]
         self.off()
 
     def off(self) -> None:
@@ -55,8 +50,11 @@ class TripleBridge:
         for enable, wanted in zip(self._enables, (bus, True, module)):
             enable.value(wanted)
 
-    def regulate(self, pack_error_a: float, module_error_a: float, pack_v: float, module_v: float) -> None:
-        """Take one step on fresh readings. Without the bus, the pack current is whatever the module needs."""
+    def regulate(self, pack_error_a: float, module_error_a: float, pack_v: float, module_v: float) -> float:
+        """Take one step on fresh readings, and return the share of each error that it should remove.
+
+        Without the bus, the pack current is whatever the module needs.
+        """
         bus_x, pack_x, module_x = self._star_ohm
         ratio, lead, lag = self._module_ratio, self.lead, self.lag
         lead_step = lag_step = 0.0
@@ -77,10 +75,10 @@ class TripleBridge:
         gain = _MAX_STEP / max(abs(lead_step), abs(lag_step), _MAX_STEP / _LOOP_GAIN)
         lead += gain * lead_step
         lag += gain * lag_step
-        # The shifts are the integrators, so clamping them is the anti-windup.
-        self.lead = _clamp(lead, -_MAX_SHIFT, _MAX_SHIFT)
-        self.lag = _clamp(lag, -_MAX_SHIFT - min(self.lead, 0.0), _MAX_SHIFT - max(self.lead, 0.0))
-        if not self.module_on:
-            self.lag = 0.0
-        self.saturated = self.lead != lead or self.lag != lag
-        self._waves.shift(-self.lead, self.lag)
+        # The shifts are the integrators. If one went on alone, its coupling would drive the other current off.
+        self.saturated = max(abs(lead), abs(lag), abs(lead + lag)) > _MAX_SHIFT
+        if self.saturated:
+            return 0.0
+        self.lead, self.lag = lead, lag
+        self._waves.shift(-lead, lag)
+        return gain

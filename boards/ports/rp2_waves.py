@@ -21,8 +21,6 @@ class Waves:
 
     def __init__(self, pins: "list[int]", frequency_hz: int) -> None:
         slices = [pin // 2 % 8 for pin in pins[::2]]
-        if len(set(slices)) != 3 or any(pins[k] % 2 or pins[k + 1] != pins[k] + 1 for k in (0, 2, 4)):
-            raise ValueError("the wave pins must be the even and odd pin of three different PWM slices")
         self._pins = pins
         self._frequency_hz = frequency_hz
         self._mask = sum(1 << index for index in slices)

@@ -6,7 +6,6 @@ registers are preloaded, so a pin toggles exactly once between two wraps and a s
 
 from machine import Pin, freq, mem32
 
-_PINS = ["X1", "X2", "X3"]  # PA0 to PA2: channels 1 to 3
 _ALTERNATE = 2
 _RCC_APB1ENR = 0x40023840
 _TIM5_CLOCK = 1 << 3
@@ -23,11 +22,10 @@ _TOGGLE = 0x38
 
 
 class Waves:
-    """`pins` holds the outputs for the bus, pack and module bridges."""
+    """`pins` holds the outputs of channels 1 to 3, for the bus, pack and module bridges."""
 
     def __init__(self, pins: "list[str]", frequency_hz: int) -> None:
-        if list(pins) != _PINS:
-            raise ValueError("the wave pins must be X1, X2 and X3, the first three channels of timer 5")
+        self._pins = pins
         _, ahb_hz, apb1_hz, _ = freq()  # type: ignore[misc]
         timer_hz = apb1_hz if apb1_hz == ahb_hz else 2 * apb1_hz  # a divided bus clocks its timers twice as fast
         self._half = round(timer_hz / (2 * frequency_hz))
@@ -43,7 +41,7 @@ class Waves:
         mem32[_EGR] = 1  # clears the count and loads the preloaded registers
         self._set_mode(_TOGGLE)
         mem32[_CCER] = 0x111
-        for pin in _PINS:
+        for pin in self._pins:
             Pin(pin, Pin.ALT, alt=_ALTERNATE)
         mem32[_CR1] = 1
 
@@ -53,7 +51,7 @@ class Waves:
         self._place(2, module_delay)
 
     def stop(self) -> None:
-        for pin in _PINS:
+        for pin in self._pins:
             Pin(pin, Pin.OUT, value=0)
 
     def _set_mode(self, mode: int) -> None:

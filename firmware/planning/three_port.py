@@ -31,6 +31,15 @@ class Plan:
         self.time_h = time_h
 
 
+def needs(
+    soc: "Sequence[float]", capacity_ah: "Sequence[float]", level: float, reach: "Sequence[float]"
+) -> "tuple[list[float], list[float]]":
+    """`low` and `high` for a band of `reach[k]` either side of `level`."""
+    rows = range(len(soc))
+    low = [(level - reach[k] - soc[k]) * capacity_ah[k] for k in rows]
+    return low, [(level + reach[k] - soc[k]) * capacity_ah[k] for k in rows]
+
+
 def _moves(low: "Sequence[float]", high: "Sequence[float]", common_ah: float) -> "list[float]":
     return [max(low[k] - common_ah, 0.0) + min(high[k] - common_ah, 0.0) for k in range(len(low))]
 
@@ -111,6 +120,21 @@ def two_way_step(plan: Plan, module: "int | None", ratings: Ratings) -> "tuple[f
     return sign * scale * ratings.pack_a, -sign * ratings.module_a
 
 
+def next_module(plan: Plan, soc: "Sequence[float]", last: "int | None", window: "tuple[float, float]") -> "int | None":
+    """First the modules that the pack current takes the wrong way, and each to its end, which spares the relays.
+
+    A module that the pack current has taken out of the `window` of SOC goes before all others.
+    """
+    moves_ah, sign = plan.moves_ah, 1 if plan.common_ah >= 0 else -1
+    waiting = [k for k in range(len(soc)) if moves_ah[k]]
+    against = [k for k in waiting if moves_ah[k] * sign < 0]
+    if not waiting:
+        return None
+    first = max(against or waiting, key=lambda k: soc[k] * (sign if against else -sign))
+    pressing = against and (soc[first] > window[1] if sign > 0 else soc[first] < window[0])
+    return last if last in waiting and not pressing else first
+
+
 def _self_supplied(
     soc: "Sequence[float]", capacity_ah: "Sequence[float]", level: float, below: float, above: float, efficiency: float
 ) -> "tuple[float, list[float]]":
@@ -139,6 +163,29 @@ def two_way_balance(
     level = yield from _minimum(cost, min(soc), max(soc))
     common_ah, moves_ah = _self_supplied(soc, capacity_ah, level, half_band, half_band, ratings.efficiency)
     return Plan(common_ah, moves_ah, sum(abs(x) for x in moves_ah) / ratings.module_a)
+
+
+def one_way_balance(soc: "Sequence[float]", capacity_ah: "Sequence[float]", half_band: float) -> "list[float]":
+    """What lifts every module to within twice `half_band` of the fullest."""
+    floor = max(soc) - 2 * half_band
+    return [max(floor - soc[k], 0.0) * capacity_ah[k] for k in range(len(soc))]
+
+
+def bleed_down(low: "Sequence[float]", high: "Sequence[float]") -> "tuple[float, list[float]]":
+    """The charge that takes the neediest module into the band, and what each module must lose beside it."""
+    common_ah = max(low)
+    return common_ah, [max(common_ah - most_ah, 0.0) for most_ah in high]
+
+
+def mode(pack_a: "float | None", balancing: bool, held: bool) -> str:
+    """The paper's name for a state of the ports. `held`: a voltage limit sets the charging current."""
+    if pack_a is None:
+        return "IV"
+    if pack_a < 0:
+        return "VI" if balancing else "V"
+    if balancing:
+        return "I" if pack_a else "II"
+    return "III" if held else "I"
 
 
 def least_loss_alpha(balance_ah: float, common_ah: float) -> float:

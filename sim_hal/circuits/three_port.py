@@ -21,17 +21,18 @@ class Model(Circuit):
         super().__init__(bench)
         settings, chance, pins = bench.description["equalizer"], bench.chance, bench.description["pins"]
         self._bus_v = settings["bus_v"] * (1 + chance.within(0.02))
-        self._ratios = [settings["turns"][1] / turns for turns in settings["turns"]]
+        self._ratios = [settings["pack_turns"] / settings[port + "_turns"] for port in PORTS]
         self._henry = [
-            1e-6 * uh * ratio**2 * (1 + chance.within(0.1))
-            for uh, ratio in zip(settings["inductance_uh"], self._ratios)
+            1e-6 * settings[port + "_uh"] * ratio**2 * (1 + chance.within(0.1))
+            for port, ratio in zip(PORTS, self._ratios)
         ]
         self._time_constant_s = settings["time_constant_us"] / 1e6
         self._efficiency = min(1.0, settings["efficiency"] + chance.within(0.05))
         self._matrix = Matrix(bench, len(bench.pack.rows))
         self.relays = self._matrix.relays
         self._taps = [row[0] for row in bench.pack.rows] + [bench.pack.count]
-        self._shunt = bench.add_shunt("equalizer_shunt")
+        self._module_shunt = bench.add_shunt("equalizer_shunt")
+        self._port_shunt = bench.add_shunt("port_shunt")
         self._runs = [bench.pin(port + "_run") for port in PORTS]
         for pin in self._runs:
             bench.mcu.watch(pin, bench.changed)
@@ -96,4 +97,5 @@ class Model(Circuit):
         self.cell_a = dict.fromkeys(range(low, high), amps[2]) if amps[2] else {}
         self.supply_w = -volts[0] * amps[0]
         self.loss_w = {"converter": self.supply_w - volts[1] * amps[1] - volts[2] * amps[2]}
-        self._shunt.sense(amps[2], volts[2])
+        self._port_shunt.sense(amps[1], volts[1])
+        self._module_shunt.sense(amps[2], volts[2])

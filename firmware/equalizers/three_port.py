@@ -1,0 +1,268 @@
+"""The three-port rig's equalizer, which is its charger too.
+
+A wish's `charger_a` goes to the pack port. Its stage is (module, amperes into that module), which the pack supplies
+unless the bus bridge runs: for a charger current, or because the stage has True as a third item.
+"""
+
+from drivers.relay_matrix import RelayError
+from firmware.cells import COUNT_V
+from firmware.equalizers import IDLE_MS, Equalizer
+from firmware.equalizers.switching import STEP_MS, relay_fault, until_dry
+from firmware.faults import Fault
+from firmware.wish import Wish
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from drivers.relay_matrix import RelayMatrix
+    from drivers.triple_bridge import TripleBridge
+    from firmware.cells import Cells
+    from firmware.interlocks import Interlocks
+    from firmware.rig import Rig
+    from firmware.shunt import Shunt
+
+    # Amperes into the pack (None: the bus bridge is off), the module (None: the matrix is open), amperes into it.
+    Stage = tuple[float | None, int | None, float]
+
+_SETTLED = 0.02  # of the rating: closer than this, the loops can take their time
+_ASTRAY = 0.5  # of the rating: more than the parts' tolerances can put between a current and its forecast
+_MEMORY = 0.8  # of a forecast's error is carried to the next step
+_MATCH = 0.04  # between the monitors' reading of a module and what the module port finds
+_HELD_V = 0.005
+_TRIAL = 0.2  # of each rating
+_NO_STAGE = (None, None, 0.0)
+
+
+def _fit(pack_a: float, module_a: float, low_a: float, high_a: float) -> "tuple[float, float]":
+    """Scale back whichever of the two currents take their sum beyond the limits."""
+    total_a = pack_a + module_a
+    excess_a = total_a - max(min(low_a, 0.0), min(max(high_a, 0.0), total_a))
+    if not excess_a:
+        return pack_a, module_a
+    if pack_a * module_a > 0:
+        return pack_a * (1 - excess_a / total_a), module_a * (1 - excess_a / total_a)
+    return (pack_a - excess_a, module_a) if pack_a * excess_a > 0 else (pack_a, module_a - excess_a)
+
+
+class _Port:
+    """A port's shunt, and how far its current has strayed from what the control steps should have made it."""
+
+    def __init__(self, shunt: "Shunt") -> None:
+        self.shunt = shunt
+        self.reset()
+
+    def reset(self) -> None:
+        self._forecast_a = self._expected_a = self._miss_a = 0.0
+        self.shunt.expect(0.0)
+
+    def miss_a(self) -> float:
+        self._miss_a = _MEMORY * self._miss_a + self.shunt.amps - self._forecast_a
+        return self._miss_a
+
+    def foresee(self, step_a: float, witnessed: bool = True) -> None:
+        self._forecast_a = self.shunt.amps + step_a
+        if witnessed:
+            self._expected_a += step_a
+            self.shunt.expect(self._expected_a)
+
+
+class ThreePortEqualizer(Equalizer):
+    """`findings["held"]` says whether a cell's voltage limit holds the charging current down."""
+
+    def __init__(
+        self, rig: "Rig", cells: "Cells", matrix: "RelayMatrix", bridge: "TripleBridge", port: "Shunt", module: "Shunt"
+    ) -> None:
+        super().__init__()
+        settings = rig.description["equalizer"]
+        self.rated_a = settings["current_a"]
+        self.charger_a = rig.description["charger"]["current_a"]
+        self._total_a = settings["total_a"]
+        self._efficiency = settings["efficiency"]
+        self.error = module.error
+        self.findings = {"held": False}
+        self._rig = rig
+        self._cells = cells
+        self._matrix = matrix
+        self._bridge = bridge
+        self._pack, self._module = _Port(port), _Port(module)
+        self._stage: Stage = _NO_STAGE
+        self._rooms: list[tuple[float, float]] = []
+        self._scan: object = None
+        self._due_ms = 0
+        self._steps = self._run()
+
+    def sample(self) -> None:
+        self._pack.shunt.read()
+        self._module.shunt.read()
+        row, bridge = self._matrix.row, self._bridge
+        self.common_a = self._pack.shunt.amps if bridge.bus_on or bridge.module_on else 0.0
+        self.row_a = {row: self._module.shunt.amps} if row is not None and bridge.module_on else {}
+
+    def check(self) -> None:
+        try:
+            self._matrix.verify()
+        except RelayError as error:
+            raise relay_fault(error, self._matrix, self._rig.series)
+        if self._bridge.saturated:
+            code = "charger-lost" if self._bridge.bus_on and not self._reached_pack() else "converter-lost"
+            self._rig.alarms.flag(code, None, "a phase shift is at its limit")
+
+    def stage_of(self, wish: Wish) -> "Stage | None":
+        if wish.stage is None:
+            return (wish.charger_a, None, 0.0) if wish.charger_a else None
+        return (wish.charger_a if wish.charger_a or True in wish.stage[2:] else None), wish.stage[0], wish.stage[1]
+
+    def limit(self, stage: "Stage", interlocks: "Interlocks", outside_a: float) -> "Stage":
+        pack_a, module, module_a = stage
+        rows, total_a = self._rig.rows, self._total_a
+        if self._cells.counts is not self._scan:
+            self._scan, self._rooms = self._cells.counts, [interlocks.room(row) for row in range(rows)]
+        rooms = self._rooms
+        # A load that works the other way is not counted on: it may stop at any moment.
+        charge_a, discharge_a = max(outside_a, 0.0), min(outside_a, 0.0)
+        others = [room for row, room in enumerate(rooms) if row != module]
+        high_a = max(min(total_a, min(room[1] for room in others)) - charge_a, 0.0)
+        low_a = min(max(-total_a, max(room[0] for room in others)) - discharge_a, 0.0)
+        rated_a, pack_rated_a = self.rated_a * interlocks.derating, self.charger_a * interlocks.derating
+        module_a = 0.0 if module is None else max(-rated_a, min(rated_a, module_a))
+        own_low_a, own_high_a = (0.0, 0.0) if module is None else rooms[module]
+        own_low_a, own_high_a = max(own_low_a, -total_a) - discharge_a, min(own_high_a, total_a) - charge_a
+        if pack_a is None:
+            # The pack port carries the module port's power, at best without loss and at worst with all of it.
+            share = 1 / rows
+            most_a = min(own_high_a / (1 - share), -low_a * self._efficiency * rows)
+            least_a = max(own_low_a / (1 - share * self._efficiency), -high_a * rows)
+            return None, module, max(min(least_a, 0.0), min(max(most_a, 0.0), module_a))
+        self.findings["held"] = pack_a > high_a and self._cells.high_v > self._rig.profile.max_v - _HELD_V
+        pack_a = max(low_a, -pack_rated_a, min(high_a, pack_rated_a, pack_a))
+        if module is not None:
+            pack_a, module_a = _fit(pack_a, module_a, own_low_a, own_high_a)
+        return pack_a, module, module_a
+
+    def drive(self, stage: "Stage | None", now_ms: int) -> int:
+        stage = stage or _NO_STAGE
+        self._stage = stage
+        # Once settled, the loops take a step on every pass; while relays move, it keeps to their times.
+        if now_ms >= self._due_ms or self._due_ms > now_ms + STEP_MS:
+            try:
+                self._due_ms = now_ms + next(self._steps)
+            except RelayError as error:
+                raise relay_fault(error, self._matrix, self._rig.series)
+        return self._due_ms - now_ms
+
+    def off(self) -> None:
+        self._stop()
+        self._steps = self._run()
+
+    def release(self) -> None:
+        self._matrix.release()
+        self.busy = False
+
+    def self_test(self) -> "Iterator[int | str | Wish]":
+        matrix = self._matrix
+        self.busy = True
+        try:
+            yield from until_dry(self._module.shunt)
+            yield from matrix.prove()
+            yield "Each of the %d relays opens and closes" % (matrix.rows + 5)
+            for module in range(matrix.rows):
+                yield from matrix.select(module)
+                yield from self._check_connection(module)
+            yield "The module port finds the voltage of each of the %d modules" % matrix.rows
+        except RelayError as error:
+            raise relay_fault(error, matrix, self._rig.series)
+        # Both ways, so that the trial leaves the charge as it was.
+        for sign, verb in ((-1, "take"), (1, "give")):
+            yield Wish(500, "self-test", sign * _TRIAL * self.charger_a, (0, sign * _TRIAL * self.rated_a))
+            pack_a, _, module_a = self._stage
+            if abs(self.common_a - (pack_a or 0.0)) > _TRIAL / 4 * self.charger_a:
+                raise Fault("charger-lost", None, "%.2f A for %.2f A" % (self.common_a, pack_a or 0.0))
+            if abs(self._module.shunt.amps - module_a) > _TRIAL / 4 * self.rated_a:
+                raise Fault("converter-lost", 0, "%.2f A for %.2f A" % (self._module.shunt.amps, module_a))
+            tried = pack_a and module_a
+            yield ("Both ports %s their current" if tried else "The cells have no room to let the ports %s") % verb
+        while self.busy:
+            yield Wish(STEP_MS, "self-test")
+
+    def _stop(self) -> None:
+        self._bridge.off()
+        self._pack.reset()
+        self._module.reset()
+        self.powered = False
+
+    def _reached_pack(self) -> bool:
+        return abs(self._pack.shunt.amps - (self._stage[0] or 0.0)) < _SETTLED * self.charger_a
+
+    def _module_v(self, module: int) -> float:
+        series = self._rig.series
+        return sum(self._cells.counts[module * series : (module + 1) * series]) * COUNT_V
+
+    def _ports(self) -> "tuple[bool, int | None] | None":
+        """Whether the stage needs the bus bridge, and the module that it needs; None if it needs no power."""
+        pack_a, module, module_a = self._stage
+        return (pack_a is not None, module) if pack_a or module_a else None
+
+    def _run(self) -> "Iterator[int]":
+        matrix = self._matrix
+        while True:
+            module, ports = self._stage[1], self._ports()
+            if module != matrix.row or module is None and self.busy and not ports:
+                self.busy = True
+                yield from until_dry(self._module.shunt)
+                yield from matrix.open() if module is None else matrix.select(module)
+                self.busy = module is not None
+            elif ports:
+                self.busy = True
+                yield from self._convert(*ports)
+                self._stop()
+                yield STEP_MS
+            else:
+                yield IDLE_MS
+
+    def _check_connection(self, module: int) -> "Iterator[int]":
+        for wait_ms in (0, 600):  # The scan may date from before the last change of current.
+            for _ in range(wait_ms // STEP_MS):
+                yield STEP_MS
+            module_v, found_v = self._module_v(module), self._module.shunt.bus_v()
+            if found_v is None or abs(found_v - module_v) < _MATCH * module_v:
+                return
+        detail = "the module port sees %.1f V of %.1f V" % (found_v, module_v)
+        raise Fault("relay-open", module * self._rig.series, detail)
+
+    def _convert(self, bus: bool, module: "int | None") -> "Iterator[int]":
+        """Ports join and leave only with the bridges stopped: a change would step the others' currents."""
+        if module is not None:
+            yield from self._check_connection(module)
+        self.powered = True
+        yield STEP_MS
+        self._bridge.start(bus, module is not None)
+        yield STEP_MS
+        pack, port, witness, witness_code = self._pack, self._module, self._rig.pack_shunt, None
+        while self._ports() == (bus, module):
+            pack_a, _, module_a = self._stage
+            if not (pack.shunt.fresh and port.shunt.fresh) or pack.shunt.frozen() or port.shunt.frozen():
+                yield STEP_MS  # Loops that cannot see hold still.
+                continue
+            pack_error_a = 0.0 if pack_a is None else pack_a - pack.shunt.amps
+            module_error_a = 0.0 if module is None else module_a - port.shunt.amps
+            self._check_forecasts(bus, module, module_error_a)
+            module_v = 0.0 if module is None else self._module_v(module)
+            gain = self._bridge.regulate(pack_error_a, module_error_a, self._cells.sum_v, module_v)
+            # With the bus dead neither shunt in the pack's path moves, and that is not a stuck shunt.
+            code = witness.code() if witness else None
+            pack.foresee(gain * pack_error_a, code != witness_code)
+            port.foresee(gain * module_error_a)
+            witness_code = code
+            settled = abs(pack_error_a) < _SETTLED * self.charger_a and abs(module_error_a) < _SETTLED * self.rated_a
+            yield IDLE_MS if settled else STEP_MS
+
+    def _check_forecasts(self, bus: bool, module: "int | None", module_error_a: float) -> None:
+        """Decoupled loops on a converter that has lost a port would drive the other current past its limit."""
+        limit_a = _ASTRAY * max(self.rated_a, self.charger_a)
+        if bus and abs(self._pack.miss_a()) > limit_a:
+            raise Fault("charger-lost", None, "the pack current does not follow the bus bridge")
+        if module is not None and abs(self._module.miss_a()) > limit_a:
+            too_little = module_error_a * self._stage[2] > 0
+            detail = "the module current does not follow its bridge"
+            raise Fault("converter-lost" if too_little else "converter-short", module * self._rig.series, detail)
