@@ -18,12 +18,14 @@ class Equalizer:
         self.rated_a = 0.0
         self.charger_a = 0.0  # The rating of an equalizer that is the pack's charger too.
         self.error = 0.0  # 1 sigma of `row_a`, as a share
+        self.exact = True  # With perfect parts, `row_a` would be good enough to count on alone.
         self.row_a: dict[int, float] = {}  # Into single rows, beside what the pack shunt sees.
         self.common_a = 0.0  # Its share of what the pack shunt sees.
         self.tap_a: dict[int, float] = {}  # Into the bottom of cell t, along wire that the monitor shares.
         self.rows_at_once = 1  # How many rows it can move charge in or out of.
         self.findings: dict = {}  # What it has measured for its strategies.
         self.powered = False  # It needs the enable line.
+        self.switching = False  # Relays are moving, so the enable line stays low, and the charger off with it.
         self.busy = False  # It is powered, or a relay is closed or moving.
 
     def sample(self) -> None:

@@ -1,10 +1,13 @@
 """Feeds the filter from the sampler, a row at a time, and answers for the rows in between."""
 
 from array import array
+from math import exp
 
 from micropython import const
 
-from firmware.estimation.floor import least_error
+from firmware.estimation import recall
+from firmware.estimation.audit import Audit
+from firmware.estimation.floor import FLAT_ERROR, counted_error, least_error
 from firmware.estimation.kalman import Filter
 from firmware.estimation.ledger import ampere_seconds
 
@@ -18,6 +21,9 @@ if TYPE_CHECKING:
 BUSY_PERIOD_MS = const(30_000)
 RESTING_PERIOD_MS = const(8_000)
 _BLEED_ERROR = 0.01
+_EXPLAINED_V = 0.0005
+_EXACT_V = 0.002
+_LEAST_SLOPE = 0.5
 
 
 class Estimator:
@@ -28,7 +34,8 @@ class Estimator:
         self._sampler = sampler
         rows = rig.rows
         self.filter = Filter(rig.profile, rows)
-        self.ready = self._exact = False
+        self._audit = Audit([], 0.0)
+        self.ready = self._exact = self._trust = False
         self.period_ms = BUSY_PERIOD_MS
         self.due_ms = self._next = self._owed = 0
         self.errors = array("f", [1.0] * rows)
@@ -38,18 +45,37 @@ class Estimator:
         self._totals = array("q", [0] * rows)
         self._extras = array("q", [0] * rows)
 
-    def start(self, request: dict, rested: bool, now_ms: int, saved: "dict | None" = None) -> "Iterator[None]":
-        """Begin from the last scan, in slices. `request` is the job's, and `saved` its last `summary`, if any."""
-        sampler, told = self._sampler, request["soc_pct"]
-        self.ready = False
-        self._exact = bool(told)
+    def start(self, request: dict, rested: bool, now_ms: int) -> "Iterator[None]":
+        """Begin from the last scan, in slices. `request` is the job's."""
+        told, error = request["soc_pct"], request["capacity_error"]
+        self._begin(request, bool(told) and not error)
         for row in range(self._rig.rows):
-            amps = sampler.scan_pack_a + sampler.scan_row_a.get(row, 0.0)
             ohm = request["resistance_mohm"] and request["resistance_mohm"][row] / 1000
-            capacity_ah, error = request["capacity_ah"][row], request["capacity_error"]
-            self.filter.start(row, sampler.row_v(row), capacity_ah, error, rested, ohm or None, amps)
+            volts, capacity_ah = self._sampler.row_v(row), request["capacity_ah"][row]
+            self.filter.start(row, volts, capacity_ah, error, rested, ohm or None, self._scan_a(row))
             if told:
                 self.filter.tell(row, told[row] / 100, 1e-5)
+            self._mark(row, now_ms)
+            yield None
+        self.due_ms = now_ms
+        self.ready = True
+
+    def resume(self, request: dict, saved: dict, rested_s: float, now_ms: int) -> "Iterator[None]":
+        """Begin again after a cut, with what the last `summary` had learned. The rig has been off for `rested_s`."""
+        rig, profile, found = self._rig, self._rig.profile, []
+        self._begin(request, False)
+        for row in range(rig.rows):
+            volts = self._sampler.row_v(row) - self._scan_a(row) * saved["resistance"][row] / 1e6
+            found.append(recall.moves(profile, saved, row, volts))
+            yield None
+        usual = sorted(found)[rig.rows // 2][0]
+        most_a = rig.equalizer.rated_a + (rig.charger.rated_a if rig.charger else 0.0)
+        for row, (moved, branch) in enumerate(found):
+            capacity_ah = saved["capacity"][row] / 1e3
+            error = saved["capacity_error"][row] / 3e3 / capacity_ah
+            past = branch, recall.branch_error(profile, moved, usual), most_a * exp(-rested_s / profile.tau2_s)
+            ohm = saved["resistance"][row] / 1e6
+            self.filter.start(row, self._sampler.row_v(row), capacity_ah, error, False, ohm, self._scan_a(row), past)
             self._mark(row, now_ms)
             yield None
         self.due_ms = now_ms
@@ -65,11 +91,13 @@ class Estimator:
             "capacity_error": [round(found.capacity_error_ah(row) * 1e3) for row in rows],
             "resistance": [round(found.resistance_ohm(row) * 1e6) for row in rows],
             "resistance_error": [round(found.resistance_error_ohm(row) * 1e6) for row in rows],
+            "branch": [round(100 * found.branch(row)) for row in rows],
+            "leak": [round(1e3 * self._audit.leaks_a.get(row, 0.0)) for row in rows],
         }
 
-    def sweep(self, now_ms: int) -> None:
-        """Update every row in the next passes, while the last scan still stands."""
-        self._owed, self.due_ms = self._rig.rows, now_ms
+    def sweep(self, now_ms: int, trust: bool) -> None:
+        """Update every row in the next passes. With `trust`, even one whose wires carried current in the last scan."""
+        self._owed, self._trust, self.due_ms = self._rig.rows, trust, now_ms
 
     def step(self, now_ms: int) -> None:
         """Update one row, if one is due."""
@@ -78,6 +106,7 @@ class Estimator:
         row, rig, sampler = self._next, self._rig, self._sampler
         self._next = (row + 1) % rig.rows
         self.due_ms = max(self.due_ms, now_ms - 1000) + self.period_ms // rig.rows
+        trusted = sampler.trusts(row) or self._owed and self._trust
         if self._owed:
             self._owed -= 1
             self.due_ms = now_ms + (0 if self._owed else self.period_ms)
@@ -87,23 +116,54 @@ class Estimator:
         if not self._exact:
             doubt_as += abs(extra_as) * (_BLEED_ERROR if row in sampler.bleed_a else rig.equalizer.error)
         # The monitor pauses a bleed switch while it measures.
-        amps = sampler.scan_pack_a + sampler.scan_row_a.get(row, 0.0) + sampler.bleed_a.get(row, 0.0)
-        volts = sampler.row_v(row) if sampler.trusts(row) and not self._exact else None
-        self.filter.update(row, (now_ms - self._updated_ms[row]) / 1000, charge_as, amps, volts, doubt_as)
+        amps = self._scan_a(row) + sampler.bleed_a.get(row, 0.0)
+        volts = sampler.row_v(row) if trusted else None
+        dt_s = (now_ms - self._updated_ms[row]) / 1000
+        self.filter.update(row, dt_s, charge_as, amps, None if self._exact else volts, doubt_as)
         self._mark(row, now_ms)
+        self._audit.count(row, dt_s, charge_as, doubt_as)
+        if volts is not None:
+            if self._exact:  # It counts and never corrects, but a voltage far from the count still raises doubt.
+                self.errors[row] += self._doubt(row, volts - self.filter.expected_v(row, amps), _EXACT_V)
+            low_v, high_v = self.filter.open_range_v(row, volts, amps)
+            self._audit.check(row, rig.profile.soc_at(low_v), rig.profile.soc_at(high_v))
 
     def soc(self, row: int) -> float:
         since_as = ampere_seconds(self._sampler.ledger.total(row) - self._totals[row])
         return self._socs[row] + since_as / self.capacities_as[row]
 
+    def capacity_error(self) -> float:
+        """The worst row's, as a share."""
+        rows = range(self._rig.rows)
+        return max(self.filter.capacity_error_ah(row) * 3600 / self.capacities_as[row] for row in rows)
+
     def least_error(self, soc: float) -> float:
-        """The error that is left at this SOC after a full rest."""
-        return 1e-4 if self._exact else least_error(self._rig.profile, soc)
+        """The error that will be left at this SOC after a full rest: by its voltage, or by counting from here."""
+        if self._exact:
+            return 1e-4
+        by_voltage = least_error(self._rig.profile, soc)
+        if by_voltage < FLAT_ERROR:
+            return by_voltage
+        distance = max(abs(soc - known) for known in self._socs)
+        return min(by_voltage, counted_error(max(self.errors), distance, self.capacity_error()))
+
+    def _begin(self, request: dict, exact: bool) -> None:
+        self.ready, self._exact = False, exact
+        self._audit = Audit(request["capacity_ah"], request["capacity_error"])
+
+    def _scan_a(self, row: int) -> float:
+        return self._sampler.scan_pack_a + self._sampler.scan_row_a.get(row, 0.0)
+
+    def _doubt(self, row: int, odd_v: float, usual_v: float) -> float:
+        """Voltage that the filter cannot explain may be charge that has leaked away, so it widens the bound."""
+        odd_v = abs(odd_v) - usual_v
+        return odd_v / max(_LEAST_SLOPE, self._rig.profile.slope(self._socs[row])) if odd_v > 0 else 0.0
 
     def _mark(self, row: int, now_ms: int) -> None:
         self._updated_ms[row] = now_ms
         self._totals[row] = self._sampler.ledger.total(row)
         self._extras[row] = self._sampler.ledger.extra(row)
         self._socs[row] = self.filter.soc(row)
-        self.errors[row] = 1e-4 if self._exact else self.filter.error(row)
+        doubt = self._doubt(row, self.filter.unexplained_v(row), _EXPLAINED_V)
+        self.errors[row] = 1e-4 if self._exact else min(1.0, self.filter.error(row) + doubt)
         self.capacities_as[row] = self.filter.capacity_ah(row) * 3600
