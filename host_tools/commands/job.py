@@ -2,8 +2,6 @@
 
 import argparse
 import sys
-import time
-from pathlib import Path
 from typing import Any
 
 from host_tools import job_options
@@ -27,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
     from host_tools.make_case import from_args
     from host_tools.progress import progress
     from host_tools.report import write_outputs
-    from host_tools.report.files import make_folder, result_json
+    from host_tools.report.files import make_folder, new_folder, result_json
     from host_tools.report.summary import summary
     from host_tools.report.wording import printable
     from host_tools.result import EXIT_STATUS
@@ -50,21 +48,6 @@ def run(args: argparse.Namespace) -> int:
             result, samples = run_job(args, show)
     # The result is printed first, so that a folder that cannot be written does not lose it.
     print(result_json(result).rstrip() if args.json else summary(result), flush=True)
-    report = write_outputs(args.out or _new_folder(args.command), result, samples)
+    report = write_outputs(args.out or new_folder(args.command), result, samples)
     print(f"Report: {report}", file=sys.stderr if args.json else sys.stdout)
     return EXIT_STATUS[result["status"]]
-
-
-def _new_folder(command: str) -> Path:
-    """No job overwrites another's files unless told to."""
-    stem = f"{command}-{time.strftime('%Y%m%d-%H%M%S')}"
-    for attempt in range(1, 1000):
-        folder = Path("out", stem if attempt == 1 else f"{stem}-{attempt}")
-        try:
-            folder.mkdir(parents=True)
-        except FileExistsError:
-            continue
-        except OSError:
-            break
-        return folder
-    return folder

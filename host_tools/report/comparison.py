@@ -66,7 +66,8 @@ class Comparison:
         return run
 
     def leave_out(self, rig: str, reason: str) -> None:
-        self.left_out.append({"rig": rig, "reason": reason})
+        if {"rig": rig, "reason": reason} not in self.left_out:
+            self.left_out.append({"rig": rig, "reason": reason})
 
     @property
     def finished(self) -> list[Run]:

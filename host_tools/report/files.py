@@ -5,6 +5,7 @@ import io
 import json
 import math
 import os
+import time
 from pathlib import Path
 from typing import Any
 
@@ -73,4 +74,19 @@ def write_files(out_dir: str | Path, texts: dict[str, str]) -> Path:
         except OSError as error:
             draft.unlink(missing_ok=True)
             raise InputError(f"cannot write {folder / name}: {error.strerror}") from error
+    return folder
+
+
+def new_folder(command: str) -> Path:
+    """No job overwrites another's files unless told to."""
+    stem = f"{command}-{time.strftime('%Y%m%d-%H%M%S')}"
+    for attempt in range(1, 1000):
+        folder = Path("out", stem if attempt == 1 else f"{stem}-{attempt}")
+        try:
+            folder.mkdir(parents=True)
+        except FileExistsError:
+            continue
+        except OSError:
+            break
+        return folder
     return folder

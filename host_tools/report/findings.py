@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Any
 
-from host_tools.report.advice import what_to_check
-from host_tools.report.wording import duration, fixed, known, sentence, span, words
+from host_tools.report.wording import duration, fixed, known, span, words
 
 Result = dict[str, Any]
 
@@ -67,7 +66,9 @@ def target_band(result: Result) -> tuple[float, float] | None:
 def verdict(result: Result) -> str:
     """The outcome in one sentence."""
     status, took = result.get("status"), duration(result.get("duration_s"))
-    reason = str(result.get("reason") or "no reason was given").rstrip(". ")
+    reason = _without_advice(str(result.get("reason") or "no reason was given"), result.get("faults") or ())
+    if reason[1:2].islower() or reason[1:2] == " ":
+        reason = reason[0].lower() + reason[1:]
     if status == "refused":
         return f"Refused: {reason}."
     if status == "fault":
@@ -122,21 +123,28 @@ def events(result: Result, key: str) -> list[Event]:
         groups.setdefault((str(entry.get("code")), entry.get("cell")), []).append(entry)
     found = []
     for (code, cell), entries in groups.items():
-        where = f", cell {cell}" if cell else ""
-        repeats = f" ({len(entries)} times)" if len(entries) > 1 else ""
-        text = f"{words(code).capitalize()}{where}, at {duration(entries[0].get('time_s'))}{repeats}."
-        message = entries[0].get("message")
-        found.append(Event(f"{text} {sentence(message)}" if message else text, what_to_check(code)))
+        repeats = f", {len(entries)} times" if len(entries) > 1 else ""
+        what = _without_advice(entries[0].get("message") or f"cell {cell}" * bool(cell), entries)
+        text = f"{code} at {duration(entries[0].get('time_s'))}{repeats}"
+        found.append(Event(f"{text}: {what}." if what else f"{text}.", entries[0].get("check") or ""))
     return found
+
+
+def _without_advice(message: str, entries: Sequence[dict[str, Any]]) -> str:
+    """A fault's message ends in what to check, which the report shows once, on a line of its own."""
+    for entry in entries:
+        message = message.removesuffix(entry.get("check") or "")
+    return message.rstrip(". ")
 
 
 def violations(result: Result) -> list[str]:
     """What the simulator saw go wrong, whatever the firmware reported."""
-    found = []
-    for entry in (result.get("truth") or {}).get("violations") or ():
-        parts = [f"{words(key)} {value}" for key, value in entry.items()] if isinstance(entry, dict) else [str(entry)]
-        found.append(", ".join(parts))
-    return found
+    return [
+        f"{words(entry['kind'])} at {duration(entry['time_s'])}"
+        + (f", cell {entry['cell']}" if entry.get("cell") else "")
+        + f": {entry['detail']}"
+        for entry in (result.get("truth") or {}).get("violations") or ()
+    ]
 
 
 def key_figures(result: Result) -> list[tuple[str, str]]:

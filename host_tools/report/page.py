@@ -53,7 +53,7 @@ def job_page(result: Result, samples: list[dict[str, Any]]) -> str:
     true_soc = charts.line_chart("%", x, each("true_soc_pct", noun), 2, 240, band)
     return render(
         "job.html",
-        status=result.get("status") if result.get("status") in ("done", "fault", "refused") else "incomplete",
+        status="fault" if truth.get("violations") else result.get("status"),
         command=result.get("command") or "job",
         verdict=findings.verdict(result),
         provenance=findings.provenance(result),

@@ -73,7 +73,7 @@ def _bar(x: Axis, start_s: float, end_s: float, style: str, label: str, what: st
 def _step(entry: dict[str, Any], x: Axis) -> Bar:
     amps, cell, label = entry.get("current_a"), entry.get("cell"), str(entry.get("label") or "")
     style = "other" if not amps else "charge" if amps > 0 else "discharge"
-    parts = (f"cell {cell}" if cell else "", label, f"{amps:+.2f} A" if amps else "")
+    parts = (label, f"{amps:+.2f} A" if amps else "")
     what = ", ".join(filter(None, parts))
     return _bar(x, entry["start_s"], _end_s(entry, x.high), style, str(cell) if cell else label, what)
 

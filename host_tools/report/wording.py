@@ -60,11 +60,6 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() or char == "\n" else "?" for char in text)
 
 
-def sentence(text: Any) -> str:
-    text = str(text).strip()
-    return text[:1].upper() + text[1:] + ("" if text.endswith((".", "!", "?")) else ".")
-
-
 def figures(values: dict[str, Any], prefix: str = "", unit: str = "") -> list[tuple[str, str]]:
     """Labels and values for a rig's own figures, whose keys end in their unit."""
     rows = []

@@ -67,3 +67,11 @@ def _steps(found: planning.Plan, means: planning.Means) -> list[dict[str, Any]]:
         if bleed > 0.5:
             add("bleed", f"cell {k + 1}", k + 1, 0, -bleed, means.bleed_a)
     return steps
+
+
+def parts(description: dict[str, Any]) -> dict[str, int]:
+    """A tap at each end of every cell and four polarity relays; a synchronous two-switch forward converter."""
+    if not description["equalizer"]["current_a"]:
+        return {}
+    relays = description["pack"]["rows"] + 5
+    return {"relay": relays, "MOSFET": 4, "diode": 2, "transformer": 1, "inductor": 1, "capacitor": 2, "shunt": 1}

@@ -69,7 +69,7 @@ def test_text_from_outside_stays_text(job, tmp_path):
 
 def test_a_job_that_never_got_a_reading_still_has_a_report(tmp_path):
     result = {"status": "fault", "reason": "no answer", "soc_pct": [math.nan, None], "faults": [{"code": "no-chip"}]}
-    assert "No chip" in write_outputs(tmp_path, result, []).read_text(encoding="utf-8")
+    assert "no-chip" in write_outputs(tmp_path, result, []).read_text(encoding="utf-8")
     assert json.loads((tmp_path / "result.json").read_text())["soc_pct"] == [None, None]
 
 

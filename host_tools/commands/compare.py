@@ -1,0 +1,53 @@
+"""`packalign compare`."""
+
+import argparse
+import os
+import sys
+from typing import Any
+
+from host_tools import job_options, rigs
+
+
+def add_parser(subparsers: Any) -> None:
+    purpose = "simulate several strategies or rigs on the same pack"
+    parser = subparsers.add_parser(
+        "compare", help=purpose, description=purpose.capitalize() + ".", conflict_handler="resolve"
+    )
+    parser.add_argument("pack", metavar="PACK", help="the pack file")
+    job_options.add_target(parser, required=False)
+    job_options.add_output(parser)
+    job_options.add_rig(parser)
+    job_options.add_simulator(parser)
+    parser.add_argument(
+        "--rig", action="append", metavar="NAME|FILE,...", help=f"all, or some of {', '.join(rigs.names())}; repeats"
+    )
+    parser.add_argument(
+        "--strategy",
+        action="append",
+        metavar="NAME,...",
+        help="default: all for one rig, and each rig's first for several; repeats",
+    )
+    parser.add_argument("--jobs", type=job_options.number(1, 256), metavar="N", help="at once (default: one a core)")
+
+
+def run(args: argparse.Namespace) -> int:
+    from host_tools import contest
+    from host_tools.report.comparison import Comparison
+    from host_tools.report.files import make_folder, new_folder, result_json
+    from host_tools.report.wording import duration, printable
+    from host_tools.result import EXIT_STATUS
+
+    comparison = Comparison()
+    entries = contest.entries(args, comparison)
+    folder = make_folder(args.out) if args.out else new_folder("compare")
+    if not args.json:
+        for note in entries[0].case.notes:
+            print(printable(note))
+        print(f"Simulating {len(entries)} job{'s' * (len(entries) > 1)}.", file=sys.stderr, flush=True)
+    for done in contest.run(entries, folder, comparison, int(args.jobs or os.cpu_count() or 1)):
+        if not args.json:
+            line = f"{done['rig']} {done['strategy']}: {done['status']} after {duration(done['duration_s'])}"
+            print(printable(line), file=sys.stderr, flush=True)
+    print(result_json(comparison.as_result()).rstrip() if args.json else comparison.text(), flush=True)
+    print(f"Report: {comparison.write(folder)}", file=sys.stderr if args.json else sys.stdout)
+    return EXIT_STATUS[comparison.status]
