@@ -16,6 +16,7 @@ ADVICE = {
     "shunt-stuck": ("A shunt's reading does not follow the current", "Check its sense wires; replace its monitor."),
     "relay-welded": ("A relay stays closed", "Unplug the pack before anything else, then replace the relay."),
     "relay-open": ("A relay does not stay closed", "Check its coil, its driver and its feedback contact."),
+    "switch-open": ("A cell's switches do not conduct", "Check their fuses, their gate drivers and the decoders."),
     "charger-lost": ("The charger does not answer or gives no current", "Check its mains, cable, fuse and mode."),
     "charger-runaway": ("The charger gives current that was not asked for", "Switch it off at the mains; repair it."),
     "converter-short": ("The equalizer draws current that was not asked for", "Unplug the pack; check its switches."),

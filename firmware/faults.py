@@ -28,6 +28,7 @@ TABLE = {
     "shunt-stuck": (300, LATCH),
     "relay-welded": (0, LATCH),
     "relay-open": (0, LATCH),
+    "switch-open": (0, LATCH),
     "charger-lost": (2500, LATCH),
     "charger-runaway": (300, LATCH),
     "converter-short": (100, LATCH),

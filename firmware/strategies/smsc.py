@@ -1,0 +1,170 @@
+"""The switch-matrix rig's strategies. Both scan, hold one pair, and scan again; neither needs a cell monitor.
+
+With the option "watch" they do not end once the pack is level, but keep looking and start again when it drifts.
+"""
+
+from firmware.planning.smsc import centre, equivalent_ohm, next_pair
+from firmware.planning.smsc_scan import PROVE, Gaps, Scan, least_slope, sure_spread_v
+from firmware.wish import Wish
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Generator
+
+    from firmware.strategies.view import View
+
+    Strategy = Generator[Wish | None, None, str | bool]
+
+_HOLD_S = 60
+_LOOK_S = 4.0
+_PROBE_MS = 28
+_FINAL_REST_S = 600
+_LOADED_C = 0.01
+_MARGIN = 0.93  # of the band that the estimate's error leaves
+_NARROWEST = 0.1  # of the tolerance
+
+
+class _Pairing:
+    """The round that both strategies go. `homes` is how many cells a scan tries against all those above them."""
+
+    def __init__(self, view: "View", homes: int) -> None:
+        self.view = view
+        settings = view.description["equalizer"]
+        self.monitored = bool(view.description["monitor"]["chip"])
+        self.threshold_a = settings["threshold_a"]
+        parts = settings["capacitor_uf"] * 1e-6, settings["hz"], settings["duty"]
+        loop_ohm = settings["ohm"] + view.profile.r0_ohm * view.profile.capacity_ah / view.request["capacity_ah"][0]
+        self.nominal_ohm = equivalent_ohm(parts[0], parts[1], parts[2], loop_ohm)
+        limited_ohm = equivalent_ohm(parts[0], parts[1], parts[2], loop_ohm + settings["limiter_ohm"])
+        self.scan = Scan(view.rows, homes)
+        self.gaps = Gaps(view.rows, limited_ohm - self.nominal_ohm, self.nominal_ohm)
+        for key in ("scans", "probes", "scan_s"):
+            view.extra[key] = view.extra.get(key, 0)
+        view.extra["probes_per_scan"] = self.scan.count
+
+    def transfer(self) -> "Generator[Wish | None, None, bool]":
+        """Hold the pair that the last scan calls for. Returns False if there is none."""
+        raise NotImplementedError
+
+    def run(self) -> "Strategy":
+        view, watching = self.view, self.view.request["options"].get("watch")
+        proven = False
+        while True:
+            yield from self._scan()
+            if not self._level() and (yield from self.transfer()):
+                proven = False
+                continue
+            if not proven:
+                yield from self._prove()
+                proven = True
+            if watching:
+                yield Wish(_HOLD_S * 1000, "watch")
+            elif not self.monitored:
+                return self._level() or self._why_not()
+            elif (yield from view.rest(_FINAL_REST_S)):
+                return True
+            else:
+                yield from self._scan()  # At rest the cells may have parted again.
+                if not (yield from self.transfer()):
+                    return self._why_not()
+
+    def _scan(self) -> "Generator[Wish, None, None]":
+        view, scan, extra = self.view, self.scan, self.view.extra
+        scan.restart()
+        start_ms = view.now_ms()
+        while scan.done < scan.count:
+            yield Wish(min(1000, (scan.count - scan.done) * _PROBE_MS), "scan", stage=scan, label="scan")
+        self.gaps.take(scan)
+        extra["scans"] += 1
+        extra["probes"] += scan.count
+        extra["scan_s"] += (view.now_ms() - start_ms) / 1000
+
+    def _prove(self) -> "Generator[Wish, None, None]":
+        findings = self.view.findings
+        before = findings["proofs"]
+        while findings["proofs"] == before:
+            yield Wish(200, "self-test", stage=PROVE, label="switch test")
+
+    def slope(self) -> float:
+        return least_slope(self.view.profile, self.view.findings["mean_v"], self.gaps.spread_v())
+
+    def sure_v(self) -> float:
+        return sure_spread_v(self.view.profile, self.slope(), 2 * self.view.goal.reach)
+
+    def _level(self) -> bool:
+        view = self.view
+        if self.monitored:
+            return view.met()
+        # Under a load, cells of equal voltage differ in SOC by their resistances.
+        rested = abs(view.load_a()) < _LOADED_C * min(view.request["capacity_ah"])
+        return rested and self.gaps.spread_v() <= self.sure_v()
+
+    def _why_not(self) -> str:
+        view, spread_mv = self.view, 1000 * self.gaps.spread_v()
+        if self.scan.best_a < self.threshold_a and spread_mv > 10:
+            return "the cells have no room for the current of any pair"
+        if self.monitored:
+            points = 200 * (view.goal.miss(view.socs(), view.errors) + view.goal.reach)
+            found = "their SOC may still differ by %.1f points" % points
+        else:
+            found = "with no cell monitor that does not prove their SOC"
+        return "the cells are within %.1f mV, which drives no more current, but %s" % (spread_mv, found)
+
+    def hold(self, giver: int, taker: int, seconds: float) -> Wish:
+        return Wish(int(seconds * 1000), "transfer", stage=(giver, taker), label="pair", row=taker, other=giver)
+
+
+class _FullScan(_Pairing):
+    def transfer(self) -> "Generator[Wish | None, None, bool]":
+        if self.scan.best_a < self.threshold_a:
+            return False
+        yield self.hold(self.scan.best[0], self.scan.best[1], _HOLD_S)
+        return True
+
+
+class _Optimal(_Pairing):
+    def transfer(self) -> "Generator[Wish | None, None, bool]":
+        view, volts = self.view, self.gaps.volts
+        if self.monitored:
+            levels, sizes, whole = view.socs(), view.capacities_as, view.goal.reach
+            reach = whole - max(min(view.errors), view.least_error(sum(levels) / view.rows))
+        else:
+            slope = self.slope()
+            levels, whole = volts, view.goal.reach * slope
+            sizes, reach = [3600 * ah / slope for ah in view.request["capacity_ah"]], self.sure_v() / 2  # type: ignore[assignment]
+        reach *= _MARGIN
+        while True:
+            reach = max(reach, _NARROWEST * whole)
+            middle = yield from centre(levels, sizes, reach)
+            found = next_pair(
+                levels, sizes, volts, (middle - reach, middle + reach), self.threshold_a * self.nominal_ohm
+            )
+            if found:
+                break
+            if reach <= _NARROWEST * whole or reach < 1e-4:
+                return False
+            reach *= 0.8  # All are in the band and the goal is not met: some cell's error is larger than allowed for.
+        return (yield from self._move(*found))
+
+    def _move(self, giver: int, taker: int, charge_as: float) -> "Generator[Wish, None, bool]":
+        """The current only falls, so a hold of what is left over what flows now cannot overshoot."""
+        view = self.view
+        mark, start_ms = view.mark(taker), view.now_ms()
+        # The longer a scan takes, the longer the holds between two.
+        end_ms = start_ms + max(_HOLD_S * 1000, 100 * self.scan.count * _PROBE_MS)
+        seconds = 0.2
+        while seconds >= 0.2 and not (self.monitored and view.met()):
+            yield self.hold(giver, taker, seconds)
+            left_as = charge_as - view.moved_as(mark, taker)
+            seconds = min(_LOOK_S, left_as / max(view.row_a(taker), 1e-3), (end_ms - view.now_ms()) / 1000)
+        return view.moved_as(mark, taker) > 0 or seconds >= 0.2
+
+
+def full_scan(view: "View") -> "Strategy":
+    """The paper's: try every pair, and hold the one with the largest current for a minute."""
+    return _FullScan(view, view.rows - 1).run()
+
+
+def optimal(view: "View") -> "Strategy":
+    """Try the first cell against each of the others, and spend the extreme cells on the mild ones first."""
+    return _Optimal(view, 1).run()

@@ -1,0 +1,104 @@
+"""The switch-matrix rig's plan, from the firmware's own planner and the nominal parts."""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from firmware.planning.forward import finish
+from firmware.planning.smsc import centre, equivalent_ohm, next_pair
+from host_tools.rigs import Schedule
+
+if TYPE_CHECKING:
+    from host_tools.case import Case
+
+BEST_PARTS = 0.9  # of the nominal resistance; the capacitor is as much larger
+LEAST_SPREAD = 1e-3
+LOAD_NOTE = "This plan leaves the load out."
+_SPREAD_STEPS = 60
+_PLACES = 10
+_MOST_HOLDS = 5000
+_HOLD_SHARE = 0.05  # of the pair's gap
+
+
+def add_arguments(group: Any) -> None:
+    group.add_argument(
+        "--watch", action="store_true", help="smsc and sc-*: once level, keep watch until stopped or --max-time"
+    )
+
+
+def options(args: argparse.Namespace) -> dict[str, Any]:
+    return {"watch": True} if getattr(args, "watch", False) else {}
+
+
+def parts(description: dict[str, Any]) -> dict[str, int]:
+    """Two bidirectional switches a cell, one across the limiter, and the dump's MOSFET."""
+    return {"MOSFET": 4 * description["pack"]["rows"] + 3, "capacitor": 1, "shunt": 1}
+
+
+def cell_ohms(case: "Case", capacities_as: list[float]) -> list[float]:
+    ohm_as = case.cell.r0_ohm * case.cell.capacity_ah * 3600
+    return [
+        ohm_as / capacity_as if row.resistance_mohm is None else row.resistance_mohm / 1000
+        for row, capacity_as in zip(case.rows, capacities_as, strict=True)
+    ]
+
+
+def plan(case: "Case", socs: list[float], capacities_as: list[float]) -> Schedule:
+    spread, settings = max(LEAST_SPREAD, 2 * case.goal.reach), case.description["equalizer"]
+    if max(socs) - min(socs) <= spread:
+        return Schedule(0.0)
+
+    def halves_ohm(share: float) -> list[float]:
+        """Each cell's part of the equivalent resistance of any pair that it is in."""
+        farad, ohm = settings["capacitor_uf"] * 1e-6 / share, settings["ohm"] * share
+        loops_ohm = [ohm + cell_ohm for cell_ohm in cell_ohms(case, capacities_as)]
+        return [equivalent_ohm(farad, settings["hz"], settings["duty"], loop_ohm) / 2 for loop_ohm in loops_ohm]
+
+    bound_s = _bound_s(case, socs, capacities_as, spread, sum(sorted(halves_ohm(BEST_PARTS))[:2]))
+    return Schedule(bound_s, _steps(case, socs, capacities_as, spread, halves_ohm(1.0)), [LOAD_NOTE] * bool(case.load))
+
+
+def _bound_s(case: "Case", socs: list[float], capacities_as: list[float], spread: float, least_ohm: float) -> float:
+    """No current exceeds the widest gap over the least resistance. It has a charge to move, and a spread to close."""
+    ocv, rated_a, low, high = case.cell.ocv, case.description["equalizer"]["current_a"], min(socs), max(socs)
+    mean = sum(soc * each for soc, each in zip(socs, capacities_as, strict=True)) / sum(capacities_as)
+
+    def most_a(width: float) -> float:
+        first, last = max(low, mean - width), min(mean, high - width)
+        bottoms = [first + (last - first) * place / _PLACES for place in range(_PLACES + 1)]
+        return min(rated_a, max(ocv(bottom + width) - ocv(bottom) for bottom in bottoms) / least_ohm)
+
+    ratio = (spread / (high - low)) ** (1 / _SPREAD_STEPS)
+    widths = [(high - low) * ratio**step for step in range(_SPREAD_STEPS)]
+    closing = sum(1 / each for each in sorted(capacities_as)[:2])
+    spread_s = sum(width * (1 - ratio) / (closing * most_a(width)) for width in widths)
+    top = finish(centre(socs, capacities_as, spread / 2)) + spread / 2
+    surplus_as = sum(max(0.0, soc - top) * each for soc, each in zip(socs, capacities_as, strict=True))
+    return float(max(spread_s, surplus_as / most_a(high - low)))
+
+
+def _steps(
+    case: "Case", socs: list[float], capacities_as: list[float], spread: float, halves_ohm: list[float]
+) -> list[dict[str, Any]]:
+    """A step for each pair, in the order of first use. The rig goes to and fro between them."""
+    socs, totals = list(socs), dict[tuple[int, int], tuple[float, float]]()
+    middle = finish(centre(socs, capacities_as, spread / 2))
+    for _ in range(_MOST_HOLDS):
+        volts = [case.cell.ocv(soc) for soc in socs]
+        found = next_pair(socs, capacities_as, volts, (middle - spread / 2, middle + spread / 2), 0.0)
+        if not found:
+            break
+        giver, taker, charge_as = found
+        smaller_as = min(capacities_as[giver], capacities_as[taker])
+        charge_as = min(charge_as, _HOLD_SHARE * (socs[giver] - socs[taker]) * smaller_as)
+        socs[giver] -= charge_as / capacities_as[giver]
+        socs[taker] += charge_as / capacities_as[taker]
+        gap_v = (volts[giver] - volts[taker] + case.cell.ocv(socs[giver]) - case.cell.ocv(socs[taker])) / 2
+        amps = min(case.description["equalizer"]["current_a"], gap_v / (halves_ohm[giver] + halves_ohm[taker]))
+        time_s, moved_as = totals.get((giver, taker), (0.0, 0.0))
+        totals[giver, taker] = time_s + charge_as / amps, moved_as + charge_as
+    steps, start_s = [], 0.0
+    for (giver, taker), (time_s, moved_as) in totals.items():
+        step = {"lane": "equalizer", "start_s": start_s, "end_s": start_s + time_s, "cell": taker + 1}
+        steps.append(step | {"label": f"cell {giver + 1} to cell {taker + 1}", "current_a": moved_as / time_s})
+        start_s += time_s
+    return steps
