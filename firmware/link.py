@@ -35,6 +35,7 @@ class Link:
         self._writable.register(sys.stdout, select.POLLOUT)
         self._line = bytearray()
         self._reply = b""
+        self.has_host = False
 
     def serve(self, wait_ms: int) -> None:
         """Do a bounded amount of talking, or else sleep for `wait_ms` or until the host speaks."""
@@ -74,6 +75,11 @@ class Link:
                 reply = {"error": str(error)}
             reply["n"] = asked.get("n")
             text = messages.encode(reply)
+            self.has_host = True
+        self.say(text)
+
+    def say(self, text: str) -> None:
+        """Queue a line in place of any that is still unsent."""
         data = ("\n" if self._reply else "").encode() + text.encode()  # The newline ends a reply that was given up.
         self._reply = data + b" " * (-(len(data) + 2) % _PACKET) + b"\r\n"
 

@@ -16,13 +16,16 @@ if TYPE_CHECKING:
 WATCHDOG_MS = const(4000)
 
 
-def run(controller: "Controller", until: "Callable[[], bool] | None" = None) -> None:
+def run(
+    controller: "Controller", until: "Callable[[], bool] | None" = None, wait: "Callable[[int], None] | None" = None
+) -> None:
     """Serve the host for ever, or with `until` leave the port to the caller and return once it holds.
 
+    `wait(ms)`, if given, spends the time between passes.
     Ctrl-C pauses the job and goes on to the caller. Any other error latches the fault `crash` first.
     """
     rig = controller.rig
-    wait = sleep_ms if until else Link(controller).serve
+    wait = wait or (sleep_ms if until else Link(controller).serve)
     rig.watchdog.start(WATCHDOG_MS)
     try:
         while not (until and until()):

@@ -26,18 +26,19 @@ def add_target(parser: argparse.ArgumentParser, required: bool) -> None:
     parser.add_argument("--at-most", action="store_true", help="no cell may end above the target")
 
 
-def add_rig(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("rig and job")
+def add_rig(parser: argparse.ArgumentParser, job: bool = True) -> None:
+    group = parser.add_argument_group("rig and job" if job else "rig")
     group.add_argument("--rig", default="forward", metavar="NAME|FILE", help=f"{', '.join(rigs.names())} or a rig file")
-    group.add_argument("--board", choices=("pico", "pyboard"), help="the simulated board (default: pico)")
-    group.add_argument("--strategy", metavar="NAME", help="default: optimal")
+    group.add_argument("--board", choices=("pico", "pyboard"), help="default: pico")
     group.add_argument("--cell", metavar="NAME|FILE", help="nca (the default), lfp, lmo or a fitted profile")
-    group.add_argument("--tolerance", type=number(0, 50), default=1.0, metavar="POINTS", help="default: 1")
     group.add_argument("--equalizer-current", type=number(0.01, 500), metavar="A")
     group.add_argument("--charger-current", type=number(0.01, 2000), metavar="A")
     group.add_argument("--bleed-current", type=number(0, 10), metavar="A", help="of each cell's bleed resistor")
     group.add_argument("--capacity", type=number(0.01, 10_000), metavar="AH", help="tell the firmware only this value")
-    group.add_argument("--max-time", type=number(1, 1e8), metavar="SECONDS", help="end the job by then")
+    if job:
+        group.add_argument("--strategy", metavar="NAME", help="default: optimal")
+        group.add_argument("--tolerance", type=number(0, 50), default=1.0, metavar="POINTS", help="default: 1")
+        group.add_argument("--max-time", type=number(1, 1e8), metavar="SECONDS", help="end the job by then")
     for module in rigs.host_modules():
         if hasattr(module, "add_arguments"):
             module.add_arguments(group)

@@ -12,7 +12,7 @@ from host_tools.case import Case
 from host_tools.cells import load_profile
 from host_tools.errors import InputError
 from host_tools.readers import options as reading
-from host_tools.readers.pack import Row
+from host_tools.readers.pack import Pack, Row
 from host_tools.readers.packs import read_pack
 
 Sections = dict[str, dict[str, Any]]
@@ -22,9 +22,17 @@ def from_args(args: argparse.Namespace) -> Case:
     """For the simulator or a plan. The job is `align` if there is a target, and `balance` if not."""
     if args.pack is None:
         raise InputError("name a pack file, or a board with --port")
-    pack = read_pack(args.pack, reading.from_args(args))
-    rig, board, cell, sections = _rig_choice(args)
-    profile = load_profile(args.cell or cell or "nca")
+    case = from_pack(args, read_pack(args.pack, reading.from_args(args)))
+    case.request = request_from(args, case.description)
+    _check_cells(case)
+    check_target(case.request, case.cell)
+    return case
+
+
+def from_pack(args: argparse.Namespace, pack: Pack, profile: dict[str, Any] | None = None) -> Case:
+    """The rig and the pack, as yet with no job. `profile` stands in for the cells that the options name."""
+    rig, board, cell, sections = rig_choice(args)
+    profile = profile or load_profile(args.cell or cell or "nca")
     notes = list(pack.notes)
     nominal_ah = args.capacity or profile["capacity_ah"]
     if not args.capacity and any(row.capacity_ah is None for row in pack.rows):
@@ -35,13 +43,11 @@ def from_args(args: argparse.Namespace) -> Case:
     rows, groups = _firmware_rows(filed, rig)
     load = _load(args)
     description = _description(args, rig, board, sections, rows, Profile(profile), load)
-    case = Case(description, profile, request_from(args, description), rows, groups, str(args.pack), notes)
+    case = Case(description, profile, {}, rows, groups, str(args.pack), notes)
     case.nominal_ah, case.load = args.capacity, load
     case.seed, case.ideal = getattr(args, "seed", None) or 0, getattr(args, "ideal", False)
     case.interpreter = getattr(args, "interpreter", None) or "cpython"
     case.faults = [_fault(text, len(rows) * rows[0].series) for text in getattr(args, "fault", None) or ()]
-    _check_cells(case)
-    check_target(case.request, case.cell)
     return case
 
 
@@ -71,7 +77,7 @@ def check_target(request: dict[str, Any], cell: Profile) -> None:
         )
 
 
-def _rig_choice(args: argparse.Namespace) -> tuple[str, str, str | None, Sections]:
+def rig_choice(args: argparse.Namespace) -> tuple[str, str, str | None, Sections]:
     """The rig's name, its board, its cells and the user's own settings."""
     if args.rig in rigs.names() or not any(mark in args.rig for mark in "./\\"):
         rigs.board_module(args.rig)

@@ -42,6 +42,10 @@ class Equalizer:
         """As much of `stage` as the cells have room for, while `outside_a` flows from the charger and the load."""
         return None
 
+    def by_hand(self, row: int, amps: float) -> "Any":
+        """For the console: the stage that puts about `amps` into one row. 0 A only connects it. Raises ValueError."""
+        raise ValueError("this rig cannot drive a current into one cell")
+
     def drive(self, stage: "Any", now_ms: int) -> int:
         """Take a step towards `stage`; None means off, with relays open. Returns how many ms the next step can wait.
 

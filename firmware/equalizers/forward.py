@@ -69,6 +69,9 @@ class ForwardEqualizer(Equalizer):
             return cell, 0.0
         return cell, max(min(least_a, 0.0), min(max(most_a, 0.0), amps)) * interlocks.derating
 
+    def by_hand(self, row: int, amps: float) -> "tuple[int, float]":
+        return row, amps
+
     def drive(self, stage: "tuple[int, float] | None", now_ms: int) -> int:
         if stage != self._stage and self._due_ms > now_ms + STEP_MS:
             self._due_ms = now_ms
@@ -89,7 +92,7 @@ class ForwardEqualizer(Equalizer):
 
     def release(self) -> None:
         self._matrix.release()
-        self.busy = False
+        self.busy = self.switching = False
 
     def self_test(self) -> "Iterator[int | str]":
         self.busy = True
@@ -109,10 +112,11 @@ class ForwardEqualizer(Equalizer):
         while True:
             cell = self._stage[0] if self._stage else None
             if cell != matrix.row or cell is None and self.busy:
-                self.busy = True
+                # A converter that has failed short would draw current the moment that the last contact closed.
+                self.busy = self.switching = True
                 yield from until_dry(self._shunt)
                 yield from matrix.open() if cell is None else matrix.select(cell)
-                self.busy = cell is not None
+                self.busy, self.switching = cell is not None, False
             elif cell is not None and self._stage and self._stage[1]:
                 yield from self._convert(cell)
             else:
