@@ -101,6 +101,7 @@ def build() -> Controller:
         builder.add_monitor()
     if description["pack_shunt"]["chip"]:
         rig.pack_shunt = builder.shunt("pack shunt", description["pack_shunt"])
+        rig.pack_shunt.alert_sign = 1
     builder.add_charger()
     module = __import__(description["module"], None, None, ("_",))
     rig.strategies = module.STRATEGIES

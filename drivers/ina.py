@@ -6,11 +6,12 @@ if TYPE_CHECKING:
 
 
 class Ina226:
-    """Its one limit register guards one direction: `guard` is called again when the direction changes."""
+    """Its one limit register guards one direction only."""
 
     SHUNT_V = 2.5e-6
     BUS_V = 1.25e-3
     DITHERS = False
+    GUARDS_BOTH_WAYS = False
     _IDENTITY = (0xFF, 0x226)
     _SHUNT, _BUS, _FLAGS, _ALERTS = 0x01, 0x02, 0x06, 0x10
 
@@ -60,6 +61,7 @@ class Ina228(Ina226):
     SHUNT_V = 312.5e-9
     BUS_V = 195.3125e-6
     DITHERS = True
+    GUARDS_BOTH_WAYS = True
     _IDENTITY = (0x3F, 0x228)
     _SHUNT, _BUS, _FLAGS, _ALERTS = 0x04, 0x05, 0x0B, 0x60
 

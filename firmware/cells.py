@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 COUNT_V = 0.0001
 _OPEN_WIRE_COUNTS = const(4000)
-_NOISY_FRAMES = const(10)
+_NOISY_FRAMES = const(3)
 _NTC_B = const(3435)  # 10 k at 25 C, under 10 k from the second reference
 
 

@@ -151,9 +151,10 @@ class Controller:
 
     def trip(self, code: str, cell: "int | None" = None, detail: str = "") -> None:
         """Latch a fault. `cell` counts from 0."""
+        in_job = self._in_job
         self._halt()
         self.fault = [code, None if cell is None else cell + 1, detail]
-        if self.job and self.job.record["state"] == "running":
+        if self.job and (in_job or self.job.record["state"] == "running"):
             self.job.note("faults", code, cell, detail)
             self.job.end("fault", code)
         self._save_or_latch()

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 _FOLLOW_MS = const(40)  # After a change, look again soon: the ledger takes each reading for the time before it.
 _STOPPING_MS = const(100)  # The charger has obeyed by then.
 _RESEND_MS = const(400)
+_WATCH_MS = const(8)  # Where an alert guards one direction only, the loop watches the other.
 _COAST_MS = const(20)  # With the enable line low, every inductor has emptied by then.
 
 
@@ -20,6 +21,7 @@ class Outputs:
     def __init__(self, rig: "Rig", sampler: "Sampler") -> None:
         self._rig = rig
         self._sampler = sampler
+        self._one_sided = any(not shunt.guards_both_ways for shunt in rig.shunts)
         self.charger_a = 0.0
         self.charger_moved_ms = self.begun_ms = self._sent_ms = -_RESEND_MS
         self.bleeding: list[int] | tuple = ()
@@ -42,7 +44,7 @@ class Outputs:
         equalizer, gate = rig.equalizer, rig.gate
         wait_ms = 1000 if self.testing else equalizer.drive(allowed.stage, now_ms)
         if rig.charger:
-            self._drive_charger(allowed.charger_a, now_ms)
+            self._drive_charger(0.0 if equalizer.switching else allowed.charger_a, now_ms)
         if allowed.bleed or self.bleeding:
             self._bleed(allowed.bleed)
         since_ms = now_ms - self._sent_ms
@@ -52,6 +54,8 @@ class Outputs:
         if powered != gate.armed:
             gate.arm(powered)
             wait_ms = min(wait_ms, _FOLLOW_MS)
+        if powered and self._one_sided:
+            wait_ms = min(wait_ms, _WATCH_MS)
         self.quiet = not (powered or equalizer.busy or self.bleeding or since_ms < _STOPPING_MS)
         return wait_ms
 

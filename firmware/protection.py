@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from firmware.outputs import Outputs
     from firmware.rig import Rig
     from firmware.sampler import Sampler
+    from firmware.shunt import Shunt
 
 _REPORT_MS = const(1500)  # A supply's answer shows a change within this time.
 _SILENCE_MS = const(2000)
@@ -33,9 +34,12 @@ class Protection:
         if not rig.gate.stop_is_released():
             self._flag("estop")
         elif enforce:
-            rig.equalizer.check()
             if rig.gate.armed != bool(rig.gate.is_on()):
                 self._explain_enable_line()
+            for shunt in reversed(rig.shunts):
+                if abs(shunt.amps) > shunt.limit_a:
+                    raise self._over_current(shunt)
+            rig.equalizer.check()
         if rig.cells:
             self._check_cells(rig.cells)
         self._check_pack_current(now_ms, enforce)
@@ -66,14 +70,18 @@ class Protection:
         rig = self._rig
         if rig.gate.armed:
             rig.power_off()  # Reading an alert releases it, and with it the enable line.
-            for shunt in rig.shunts:
-                if shunt is not rig.pack_shunt and shunt.take_alert():
-                    raise Fault("converter-short", None, "over-current at the " + shunt.name)
-            if rig.pack_shunt and rig.pack_shunt.take_alert():
-                raise Fault(
-                    "charger-runaway" if rig.charger else "over-current", None, "over-current at the pack shunt"
-                )
+            for shunt in reversed(rig.shunts):  # The pack shunt comes last: it also sees the equalizer's current.
+                if shunt.take_alert():
+                    raise self._over_current(shunt)
         raise Fault("enable-line", None, "")
+
+    def _over_current(self, shunt: "Shunt") -> Fault:
+        rig = self._rig
+        from_charger = rig.charger and (rig.gate.armed or abs(shunt.amps) < shunt.limit_a)
+        code = (
+            "converter-short" if shunt is not rig.pack_shunt else "charger-runaway" if from_charger else "over-current"
+        )
+        return Fault(code, None, "over %.2f A at the %s" % (shunt.limit_a, shunt.name))
 
     def _check_pack_current(self, now_ms: int, enforce: bool) -> None:
         """What the equalizer and the charger do not explain is a load. The charger must give what it is set to."""

@@ -19,7 +19,7 @@ _WIRE_SCANS = const(30)  # between two open-wire tests
 
 
 class Sampler:
-    """`pack_a` flows through every cell and `row_a[k]` through row k as well. The `scan_` copies go with the voltages."""
+    """`pack_a` flows through every cell and `row_a[k]` through row k too. The `scan_` copies go with the voltages."""
 
     def __init__(self, rig: "Rig") -> None:
         self._rig = rig

@@ -28,14 +28,15 @@ class Shunt:
         self._started = self._noisy = False
         self._zero = self._expected_a = self._expected_then_a = 0.0
         self._code = self._repeats = 0
-        self._sign = 1
+        self.guards_both_ways = chip.GUARDS_BOTH_WAYS
+        self.alert_sign = -1  # Where the alert has one direction: a short draws from the cells.
 
     def read(self) -> None:
         chip = self._chip
         try:
             if not self._started:
                 chip.start()
-                chip.guard(self._sign * self.limit_a * self._ohm)
+                chip.guard(self.alert_sign * self.limit_a * self._ohm)
                 self._started = True
             code = chip.shunt_code()
         except OSError:
@@ -43,10 +44,10 @@ class Shunt:
             self._alarms.flag("shunt-lost", None, self.name)
             return
         self.fresh = True
-        if code != self._code:
-            self._code, self._repeats, self._expected_then_a = code, 0, self._expected_a
-        else:
-            self._repeats += 1
+        self._repeats = self._repeats + 1 if code == self._code else 0
+        self._code = code
+        if self._repeats < 2:  # What is expected of the pack shunt follows from readings, a pass late.
+            self._expected_then_a = self._expected_a
         self.amps = (code - self._zero) * chip.SHUNT_V * self.gain / self._ohm
         if self._repeats and self.frozen():
             self._alarms.flag("shunt-stuck", None, self.name)
@@ -58,11 +59,8 @@ class Shunt:
         return self._repeats > 0 and abs(self._expected_a - self._expected_then_a) > 0.05 * self.limit_a
 
     def expect(self, amps: float) -> None:
-        """What should flow from now on. A chip that guards one direction is turned to face it."""
+        """What should flow from now on."""
         self._expected_a = amps
-        if amps * self._sign < -0.05 * self.limit_a:
-            self._sign = -self._sign
-            self._started = self._started and self._chip.DITHERS
 
     def code(self) -> int:
         return self._code

@@ -32,7 +32,7 @@ def simulate(
     if not bound_s < 1e8:
         raise InputError("this rig cannot bring this pack there in any useful time")
     limit_s = round(_TIME_LIMIT[0] * bound_s + _TIME_LIMIT[1])
-    request = {"id": "simulated", "max_time_s": min(limit_s, 10**8)} | case.told()
+    request: Message = {"id": "simulated", "max_time_s": min(limit_s, 10**8)} | case.told()
     # Under a load the truth moves on, so the end of the job has to be seen promptly.
     poll_s = (
         5.0 if any(amps for _, amps in case.load[-2:]) else max(5.0, min(bound_s, request["max_time_s"]) / _SAMPLES)

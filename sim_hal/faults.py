@@ -22,7 +22,15 @@ NAMES = (
     "flash-full",
 )
 # These lie in wait; the part that they strike tells the witness when they are first felt.
-_LATENT = ("relay-welded", "relay-open", "spi-noise", "charger-lost", "charger-runaway", "converter-short")
+_LATENT = (
+    "relay-welded",
+    "relay-open",
+    "spi-noise",
+    "charger-lost",
+    "charger-runaway",
+    "converter-short",
+    "flash-full",
+)
 LEAK_C = 0.1
 HEATING_K_PER_S = 0.5
 

@@ -31,6 +31,8 @@ def prepare(setup: dict, pack: "Any" = None) -> Bench:
     flash.files["cell.json"] = json.dumps(setup.get("firmware_profile", setup["profile"])).encode()
 
     def stalled() -> None:
+        if flash.full:
+            bench.witness.felt("flash-full")
         if bench.powered:
             bench.witness.violation("uncontrolled", "the flash was written while a power stage ran")
 
@@ -74,7 +76,7 @@ class Runner:
     def run(self) -> dict:
         """Returns the truth once the host has finished."""
         mcu = self._bench.mcu
-        mcu.clock.after(0, lambda: self._turn(None))
+        mcu.clock.after(1, lambda: self._turn(None))
         delay_us: int | None = 0
         while True:
             try:

@@ -1,0 +1,99 @@
+"""Random short jobs with one fault each, or none. A trial is fixed by its rig, its fault and its seed."""
+
+import random
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from boards.describe import describe
+from host_tools.simulate import simulate
+from sim_hal import faults
+from sim_hal.bench import Bench
+from tests.jobs import case_for, true_miss, write_pack
+
+SURVIVED = ("spi-noise", "power-cut")
+
+
+@dataclass
+class Trial:
+    rig: str
+    fault: str | None
+    seed: int
+    status: str
+    codes: list
+    felt: bool
+    safe_after_s: float
+    problems: list
+
+
+def _small_pack(chance, cells, spread, soc=None):
+    middle = soc or chance.uniform(25, 80)
+    return middle, {
+        "soc_pct": [round(middle + chance.uniform(-spread, spread), 2) for _ in range(cells)],
+        "capacity_ah": [round(chance.uniform(2.6, 3.1), 2) for _ in range(cells)],
+    }
+
+
+def _forward(chance):
+    middle, pack = _small_pack(chance, chance.choice((4, 5, 6, 8, 13)), 2.2)
+    words = ["align", "--target", round(middle + chance.choice((-1, 1)) * chance.uniform(2, 4), 1)]
+    chip = chance.choice(("ina228",) * 5 + ("ina226",))
+    sections = {
+        "charger": {"kind": chance.choice(("scpi", "scpi", "lines")), "dialect": chance.choice(("ea", "itech"))},
+        "monitor": {"bleed_ohm": chance.choice((0.0, 33.0))},
+        "pack_shunt": {"chip": chip},
+        "equalizer_shunt": {"chip": chip},
+    }
+    return pack, words, sections
+
+
+def _passive(chance):
+    middle, pack = _small_pack(chance, chance.choice((4, 6, 13)), 0.8)
+    return pack, ["align", "--target", round(middle + chance.choice((-3, 3)), 1)], {}
+
+
+# By rig: (columns of the pack file, the command, settings of the description or None)
+RECIPES = {"forward": _forward, "passive": _passive}
+
+
+def make_case(rig, seed):
+    chance = random.Random(f"{rig} {seed}")
+    pack, words, sections = RECIPES[rig](chance)
+    board = chance.choice(("pico", "pyboard"))
+    with tempfile.TemporaryDirectory() as folder:
+        path = write_pack(Path(folder, "pack.csv"), **pack)
+        case = case_for(words[0], path, *words[1:], "--rig", rig, "--board", board, "--seed", seed)
+    if sections:
+        case.description = describe(rig, board, sections | {"pack": case.description["pack"]})
+    return case, chance
+
+
+def faults_of(rig):
+    bench = Bench(make_case(rig, 0)[0].setup())
+    return [name for name in faults.NAMES if not faults.missing_part(bench, name)]
+
+
+def trial(rig, fault, seed):
+    case, chance = make_case(rig, seed)
+    if fault:
+        cells = len(case.rows) * case.rows[0].series
+        cell = None if fault.startswith("relay") and chance.random() < 0.5 else chance.randint(1, cells)
+        case.faults = [(fault, round(chance.uniform(1, 20 + case.schedule().bound_s), 3), cell)]
+    result = simulate(case)[0]
+    truth, codes = result["truth"], [entry["code"] for entry in result["faults"]]
+    felt_s = truth["faults_felt_s"].get(fault)
+    felt = felt_s is not None and felt_s < result["duration_s"] + 0.5
+    problems = [f"violation: {entry}" for entry in truth["violations"]]
+    if result["status"] == "done" and true_miss(result) > 0:
+        problems.append(f"false done, by {true_miss(result):.2f} points")
+    if truth["powered"]:
+        problems.append("left on")
+    if set(codes) - {fault}:
+        problems.append(f"named {codes}: {result['reason']}")
+    elif (fault in SURVIVED or not felt) and result["status"] != "done" and not (codes and fault not in SURVIVED):
+        problems.append(f"{result['status']}: {result['reason']}")
+    elif felt and not codes and result["status"] != "done":
+        problems.append(f"not named: {result['reason']}")
+    stopped = felt and result["status"] == "fault"
+    safe_after_s = max(0.0, truth["powered_until_s"] - felt_s) if stopped else 0.0
+    return Trial(rig, fault, seed, result["status"], codes, felt, safe_after_s, problems)
