@@ -6,6 +6,7 @@ from firmware import self_test
 from firmware.cells import COUNT_V
 from firmware.estimation import rest
 from firmware.estimation.estimator import BUSY_PERIOD_MS, RESTING_PERIOD_MS
+from firmware.estimation.floor import FLAT_ERROR
 from firmware.strategies.view import View
 from firmware.wish import Wish
 
@@ -82,11 +83,15 @@ class Job:
         saved, request = record["estimate"], self.request
         if saved:
             request = dict(request, soc_pct=None)  # What it was told holds no longer.
+        began_ms = controller.clock.now_ms
         rested = bool(request["soc_pct"]) or (yield from rest.watch(controller, _RESUME_REST_S if saved else 0))
         if saved and rested and not self._same_pack(saved["soc"]):
             return False
-        yield from controller.estimator.start(request, rested, controller.clock.now_ms, saved)
-        if not saved:
+        now_ms = controller.clock.now_ms
+        if saved:
+            yield from controller.estimator.resume(request, saved, (now_ms - began_ms) / 1000, now_ms)
+        else:
+            yield from controller.estimator.start(request, rested, now_ms)
             now = controller.telemetry.sample()
             record["start_soc"], record["start_cells"] = now["soc"], now["cells"]
         yield from controller.checkpoint()
@@ -112,7 +117,14 @@ class Job:
         """Pass the strategy's wishes on, with a checkpoint now and then. Returns what the strategy returns."""
         controller, record, clock = self._controller, self.record, self._controller.clock
         module, function = controller.rig.strategies[self.request["strategy"]].split(":")
-        strategy = getattr(__import__(module, None, None, (function,)), function)(view)
+        begin = getattr(__import__(module, None, None, (function,)), function)
+        level = view.goal.level
+        if self.request["strategy"] == "optimal" and level is not None and view.least_error(level) > FLAT_ERROR:
+            from firmware.strategies.anchor import anchored
+
+            strategy = anchored(view, begin)
+        else:
+            strategy = begin(view)
         saved_ms = moving_ms = clock.now_ms
         while record["elapsed_ms"] < self.request["max_time_s"] * 1000:
             try:

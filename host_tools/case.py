@@ -76,6 +76,8 @@ class Case:
         capacities = self.capacities_ah()
         if self.ideal:
             request["soc_pct"] = [100 * soc for soc in self.start_socs()]
+            if all(row.resistance_mohm is not None for row in self.rows):
+                request["resistance_mohm"] = [row.resistance_mohm for row in self.rows]
         if self.nominal_ah:
             request["capacity_ah"] = self.nominal_ah
         elif self.ideal:

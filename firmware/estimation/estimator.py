@@ -148,7 +148,7 @@ class Estimator:
         return min(by_voltage, counted_error(max(self.errors), distance, self.capacity_error()))
 
     def _begin(self, request: dict, exact: bool) -> None:
-        self.ready, self._exact = False, exact
+        self.ready, self._exact = False, exact and self._rig.equalizer.exact
         self._audit = Audit(request["capacity_ah"], request["capacity_error"])
 
     def _scan_a(self, row: int) -> float:

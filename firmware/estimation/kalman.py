@@ -30,19 +30,20 @@ _R2_SCALE = const(5)
 _RATE_SCALE = const(6)  # of 1 / tau2
 _HYSTERESIS_V = const(7)
 _OFFSET_V = const(8)  # of the monitor's channel
-_GAIN = const(9)  # stated capacity / true capacity
-_STATES = const(10)
+_BRANCH_V = const(9)  # what an unknown past leaves wrong in the hysteresis
+_GAIN = const(10)  # stated capacity / true capacity
+_STATES = const(11)
 # Kept after the states, without a covariance.
-_STATED_AS = const(10)
-_LAST_A = const(11)
-_FAST_A = const(12)  # through the fast branch's resistor
-_FAST_DOUBT_A = const(13)
-_BRANCH = const(14)  # of the hysteresis: -1 discharged, +1 charged
-_MISFIT_V2 = const(15)  # variance of the innovations that nothing else explains
-_RIPPLE_A = const(16)  # how far the current has lately strayed from its own trend
-_COUNT_DOUBT = const(17)
-_SLACK = const(18)  # SOC moved to and fro too briefly to shift the hysteresis
-_FIELDS = const(19)
+_STATED_AS = const(11)
+_LAST_A = const(12)
+_FAST_A = const(13)  # through the fast branch's resistor
+_FAST_DOUBT_A = const(14)
+_BRANCH = const(15)  # of the hysteresis: -1 discharged, +1 charged
+_MISFIT_V2 = const(16)  # variance of the innovations that nothing else explains
+_RIPPLE_A = const(17)  # how far the current has lately strayed from its own trend
+_COUNT_DOUBT = const(18)
+_SLACK = const(19)  # SOC moved to and fro too briefly to shift the hysteresis
+_FIELDS = const(20)
 
 NOISE_V = 0.0003
 OFFSET_V = 0.0007  # 1 sigma of +-1.2 mV
@@ -85,8 +86,12 @@ class Filter:
         rested: bool,
         r0_ohm: "float | None" = None,
         amps: float = 0.0,
+        past: "tuple[float, float, float] | None" = None,
     ) -> None:
-        """Begin from one voltage. `rested` means after a discharge; otherwise about 1C may just have flowed."""
+        """Begin from one voltage. `rested` means after a discharge; otherwise about 1C may just have flowed.
+
+        `past` says more: the branch of the hysteresis, its error (1 sigma), and the most amperes that still linger.
+        """
         p, x, d, u = self.profile, self._x[k], self._d[k], self._u[k]
         for values in (x, d, u):
             for j in range(len(values)):
@@ -103,15 +108,14 @@ class Filter:
         d[_HYSTERESIS_V] = (SPREAD * p.hysteresis_v) ** 2
         d[_OFFSET_V] = OFFSET_V**2
         d[_GAIN] = capacity_error**2
-        if rested:
-            x[_BRANCH] = -1.0
-        else:
-            x[_FAST_DOUBT_A] = past_a = max(capacity_ah, abs(amps))
+        x[_BRANCH], branch_error, past_a = past or ((-1.0, 0.0, 0.0) if rested else (0.0, 0.45, capacity_ah))
+        x[_FAST_DOUBT_A] = past_a = max(past_a, 0.0 if rested else abs(amps))
+        d[_SLOW_V] = (0.6 * past_a * self._r2_vs / stated_as) ** 2
+        d[_BRANCH_V] = (branch_error * p.hysteresis_v) ** 2
+        if not (rested or past):
             x[_MISFIT_V2] = START_MISFIT_V**2 if p.r2_ohm else 0.0
-            d[_SLOW_V] = (0.6 * past_a * self._r2_vs / stated_as) ** 2
             d[_LOAD_V] = MISFIT_SHARE * x[_MISFIT_V2]
             x[_RIPPLE_A] = 0.1 * capacity_ah
-            d[_CURVE_V] += (0.6 * p.hysteresis_v) ** 2
 
         # The open-circuit voltage is what the other states leave of the reading, so its error is made of theirs.
         self._place(x, volts - self._overvoltage(x, amps))
@@ -187,6 +191,22 @@ class Filter:
         """The reading to expect if `amps` flowed at the moment of the last update."""
         return self.profile.ocv(self._x[k][_SOC]) + self._overvoltage(self._x[k], amps)
 
+    def branch(self, k: int) -> float:
+        return self._x[k][_BRANCH]
+
+    def unexplained_v(self, k: int) -> float:
+        """What the readings have shown for a while, and neither the SOC nor the circuit accounts for."""
+        return self._x[k][_LOAD_V]
+
+    def open_range_v(self, k: int, volts: float, amps: float) -> "tuple[float, float]":
+        """The open-circuit voltages that this one reading allows, with a wide margin for the circuit's errors."""
+        p, x = self.profile, self._x[k]
+        open_v = volts - self._overvoltage(x, amps) + x[_LOAD_V] + x[_CURVE_V]
+        doubt_v = 3 * sqrt(variance(self._u[k], self._d[k], _SLOW_V) + self._noise(x, amps) - x[_MISFIT_V2])
+        doubt_v += 2 * p.model_error_v + 0.3 * (p.hysteresis_v + abs(x[_SLOW_V]) + abs(amps * x[_R0_OHM]))
+        doubt_v += 3 * sqrt(self._d[k][_BRANCH_V] + self._d[k][_R0_OHM] * amps * amps)
+        return open_v - doubt_v, open_v + doubt_v
+
     def _sigma_v(self, k: int) -> float:
         return sqrt(variance(self._u[k], self._d[k], _SOC))
 
@@ -195,10 +215,11 @@ class Filter:
 
     def _overvoltage(self, x: "array[float]", amps: float) -> float:
         branches_v = x[_SLOW_V] + x[_FAST_A] * x[_GAIN] * self._r1_vs / x[_STATED_AS]
-        return branches_v + x[_R0_OHM] * amps + x[_HYSTERESIS_V] * x[_BRANCH] + x[_LOAD_V] + x[_CURVE_V] + x[_OFFSET_V]
+        errors_v = x[_LOAD_V] + x[_CURVE_V] + x[_OFFSET_V] + x[_BRANCH_V]
+        return branches_v + x[_R0_OHM] * amps + x[_HYSTERESIS_V] * x[_BRANCH] + errors_v
 
     def _slopes(self, x: "array[float]", amps: float) -> "list[float]":
-        return [1.0, 1.0, 1.0, 1.0, amps, 0.0, 0.0, x[_BRANCH], 1.0, 0.0]
+        return [1.0, 1.0, 1.0, 1.0, amps, 0.0, 0.0, x[_BRANCH], 1.0, 1.0, 0.0]
 
     def _ripple(self, x: "array[float]") -> float:
         """In SOC a second."""
@@ -225,7 +246,7 @@ class Filter:
         up_v, down_v = p.ocv(soc + reach) - open_v, open_v - p.ocv(soc - reach)
         slope = min(up_v, down_v) / reach
         scale(u, d, _SOC, slope * reach / reach_v)
-        u[36] += step * slope  # row _SOC, column _GAIN
+        u[45] += step * slope  # row _SOC, column _GAIN
 
         # An error of counting is a bias, which adds up in proportion and not as its square root.
         doubt = abs(doubt_as) / x[_STATED_AS]
@@ -236,7 +257,11 @@ class Filter:
         turned = x[_SLACK] + moved
         x[_SLACK] = slack = max(-ripple * SLACK_S, min(ripple * SLACK_S, turned))
         turned -= slack
-        x[_BRANCH] += ((1 if turned > 0 else -1) - x[_BRANCH]) * (1 - exp(-abs(turned) * p.hysteresis_rate))
+        keep = exp(-abs(turned) * p.hysteresis_rate)
+        x[_BRANCH] += ((1 if turned > 0 else -1) - x[_BRANCH]) * (1 - keep)
+        if d[_BRANCH_V] > 1e-12:
+            x[_BRANCH_V] *= keep
+            scale(u, d, _BRANCH_V, keep)
 
         # Where a wide span takes in a knee, the count says little about the voltage to come.
         bend_v = min(abs(up_v - down_v), 0.3)
@@ -274,7 +299,7 @@ class Filter:
         scale(u, d, _SLOW_V, keep)
         u[11] += by_r2  # row _SLOW_V: columns _R2_SCALE, _RATE_SCALE, then the later ones
         u[16] += by_r2 * u[20] + by_rate
-        for at in (21, 28, 36):
+        for at in (21, 28, 36, 45):
             u[at + 1] += by_r2 * u[at + _R2_SCALE] + by_rate * u[at + _RATE_SCALE]
         add_noise(u, d, _SLOW_V, 1e-10 + (0.02 * by_rate) ** 2)
 

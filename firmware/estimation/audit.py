@@ -1,0 +1,59 @@
+"""Holds each row's voltage against the charge that went in. The filter cannot: it would learn a leak as capacity."""
+
+from array import array
+
+from firmware.faults import Fault
+
+_LEAST_CAPACITY_DOUBT = 0.12  # which also covers the error of the curve's slope
+_LEAK = 0.008  # of SOC, missing beyond all doubt
+_MISMATCH = 0.05  # of SOC, gained beyond all doubt
+_FASTEST_LEAK_C = 2.0
+_LEVEL = 0.002
+_PATIENCE_S = 45  # An open wire or a stuck shunt looks the same, and its own test names it sooner.
+
+
+class Audit:
+    """Keeps the least and the most SOC that earlier readings and the count since then allow."""
+
+    def __init__(self, capacities_ah: "list[float]", capacity_error: float) -> None:
+        rows = len(capacities_ah)
+        self._capacities_ah = capacities_ah
+        doubt = max(_LEAST_CAPACITY_DOUBT, min(0.75, 3.5 * capacity_error))
+        self._gains = 1 / (1 + doubt), 1 / (1 - doubt)
+        self._floors = array("f", [-1.0] * rows)
+        self._ceilings = array("f", [2.0] * rows)
+        # Counted on from the last reading that showed no loss.
+        self._expected = array("f", [0.0] * rows)
+        self._since_s = array("f", [0.0] * rows)
+        self._odd_since_s: dict[int, float] = {}
+        self.leaks_a: dict[int, float] = {}
+
+    def count(self, row: int, dt_s: float, charge_as: float, doubt_as: float) -> None:
+        capacity_as = self._capacities_ah[row] * 3600
+        moved, doubt = charge_as / capacity_as, 3 * doubt_as / capacity_as
+        least, most = self._gains if moved > 0 else self._gains[::-1]
+        self._floors[row] += moved * least - doubt
+        self._ceilings[row] += moved * most + doubt
+        self._expected[row] += moved
+        self._since_s[row] += dt_s
+
+    def check(self, row: int, low: float, high: float) -> None:
+        """A reading alone puts the SOC between `low` and `high`. Raises Fault if the count cannot."""
+        floor, middle = self._floors[row], (low + high) / 2
+        since_s, gap = self._since_s[row], max(floor - high, low - self._ceilings[row])
+        if gap > (_LEAK if high < floor else _MISMATCH):
+            if since_s - self._odd_since_s.setdefault(row, since_s) < _PATIENCE_S:
+                return
+            leak_c = (self._expected[row] - middle) * 3600 / since_s
+            if high < floor and leak_c < _FASTEST_LEAK_C:
+                self.leaks_a[row] = amps = leak_c * self._capacities_ah[row]
+                raise Fault("cell-leak", row, "about %d mA" % (1000 * amps))
+            raise Fault("cell-mismatch", row, "by %.1f points" % (100 * gap))
+        self._odd_since_s.pop(row, None)
+        if low > floor - _LEVEL:
+            self._floors[row], self._expected[row], self._since_s[row] = (
+                max(floor, min(low, self._ceilings[row])),
+                middle,
+                0.0,
+            )
+        self._ceilings[row] = min(self._ceilings[row], max(high, floor))

@@ -1,0 +1,66 @@
+"""Where a flat curve hides the SOC: which knees to visit, how well the SOC is then known, and what that costs."""
+
+from math import sqrt
+
+from firmware.estimation.floor import FLAT_ERROR, counted_error, least_error
+from firmware.estimation.kalman import KNEE_SLOPE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from firmware.estimation.profile import Profile
+
+ROOM = 0.002  # of the band that the error must leave to aim at
+_DEPTH = 0.45  # of the way from a knee to the end of the curve
+_WINDOW = 0.15
+
+
+class Knee:
+    """Cells within `window` of `level` show their SOC to within `error`."""
+
+    def __init__(self, profile: "Profile", top: bool) -> None:
+        room, step = 0.02, 0.005
+        while room < 0.12 and profile.slope(1 - room - step / 2 if top else room + step / 2) >= KNEE_SLOPE:
+            room += step
+        self.level = 1 - room * (1 - _DEPTH) if top else room * (1 - _DEPTH)
+        self.window = room * _WINDOW
+        self.error = max(least_error(profile, self.level + side * self.window) for side in (-1, 1))
+
+
+class Route:
+    """The knees to visit in turn. `error` is that of the SOC at the target; the charger moves each cell by `travel`."""
+
+    def __init__(self, knees: "list[Knee]", error: float, soc: float, level: float) -> None:
+        self.knees = knees
+        self.error = error
+        stops = [soc] + [knee.level for knee in knees] + [level]
+        self.travel = sum(abs(stops[k + 1] - stops[k]) for k in range(len(knees) + 1))
+
+    def cost_s(self, capacity_as: float, charger_a: float) -> float:
+        """On top of the levelling, which has to wait until the knee shows the differences."""
+        return self.travel * capacity_as / charger_a if self.knees else 0.0
+
+
+def route(
+    profile: "Profile", socs: "Sequence[float]", error: float, capacity_error: float, level: float, reach: float
+) -> Route:
+    """The shortest route that makes the SOC at `level` sure to `reach`, or else a short one that comes near.
+
+    `error` is what the SOC there would have with no detour.
+    """
+    soc = sum(socs) / len(socs)
+    direct = Route([], error, soc, level)
+    if error <= max(FLAT_ERROR, reach - ROOM):
+        return direct
+    low, high = Knee(profile, False), Knee(profile, True)
+    # From knee to knee the capacity is measured, and the two readings hold the SOC between them.
+    learned = sqrt(low.error**2 + high.error**2) / (high.level - low.level)
+    routes = [direct]
+    for knee, other in ((low, high), (high, low)):
+        distance = abs(level - knee.level)
+        routes.append(Route([knee], counted_error(knee.error, distance, capacity_error), soc, level))
+        routes.append(Route([other, knee], counted_error(knee.error, distance, learned / 2), soc, level))
+    least = min(found.error for found in routes)
+    good = reach - ROOM if least <= reach - ROOM else 1.5 * least
+    return min((found for found in routes if found.error <= good), key=lambda found: found.travel)
