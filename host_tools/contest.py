@@ -3,7 +3,7 @@
 import argparse
 import multiprocessing
 import signal
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -89,7 +89,7 @@ def parts(description: dict[str, Any]) -> dict[str, int]:
     return {name: count for name, count in counts.items() if count}
 
 
-def run(chosen: list[Entry], folder: Path, comparison: Comparison, jobs: int) -> Iterator[Run]:
+def run(chosen: list[Entry], folder: Callable[[], Path], comparison: Comparison, jobs: int) -> Iterator[Run]:
     """Adds each job to `comparison` and yields it, in the order given. Its files are written as soon as it ends."""
     cases = [entry.case for entry in chosen]
     with ExitStack() as stack:
@@ -103,7 +103,7 @@ def run(chosen: list[Entry], folder: Path, comparison: Comparison, jobs: int) ->
                 comparison.leave_out(entry.rig, str(outcome))
                 continue
             result, samples = outcome
-            write_outputs(folder / entry.folder, result, samples)
+            write_outputs(folder() / entry.folder, result, samples)
             yield comparison.add(result | {"rig": entry.rig}, samples, parts(entry.case.description), entry.folder)
     if not comparison.runs:
         raise InputError(comparison.left_out[-1]["reason"])

@@ -77,9 +77,13 @@ def check_target(request: dict[str, Any], cell: Profile) -> None:
         )
 
 
+def is_rig_file(rig: str) -> bool:
+    return any(mark in rig for mark in "./\\")
+
+
 def rig_choice(args: argparse.Namespace) -> tuple[str, str, str | None, Sections]:
     """The rig's name, its board, its cells and the user's own settings."""
-    if args.rig in rigs.names() or not any(mark in args.rig for mark in "./\\"):
+    if not is_rig_file(args.rig):
         rigs.board_module(args.rig)
         return args.rig, args.board or "pico", None, {}
     from host_tools.rig_file import read_rig_file
@@ -164,7 +168,7 @@ def _fault(text: str, cells: int) -> tuple[str, float, int | None]:
 def _check_cells(case: Case) -> None:
     cell, number = case.cell, 1
     for row, soc in zip(case.rows, case.start_socs(), strict=True):
-        volts = row.voltage_v if row.soc_pct is None and row.voltage_v else cell.ocv(soc)
+        volts = row.voltage_v if row.soc_pct is None and row.voltage_v is not None else cell.ocv(soc)
         if not (cell.min_v + cell.abs_min_v) / 2 < volts < (cell.max_v + cell.abs_max_v) / 2:
             raise InputError(
                 f"cell {number} is at {volts:.3f} V, outside the {cell.min_v:g} to {cell.max_v:g} V of {cell.name} "

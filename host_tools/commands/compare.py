@@ -3,6 +3,8 @@
 import argparse
 import os
 import sys
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 from host_tools import job_options, rigs
@@ -39,7 +41,9 @@ def run(args: argparse.Namespace) -> int:
 
     comparison = Comparison()
     entries = contest.entries(args, comparison)
-    folder = make_folder(args.out) if args.out else new_folder("compare")
+    if args.out:
+        make_folder(args.out)
+    folder = cache(lambda: Path(args.out or new_folder("compare")))  # None is made for jobs that are all refused.
     if not args.json:
         for note in entries[0].case.notes:
             print(printable(note))
@@ -49,5 +53,5 @@ def run(args: argparse.Namespace) -> int:
             line = f"{done['rig']} {done['strategy']}: {done['status']} after {duration(done['duration_s'])}"
             print(printable(line), file=sys.stderr, flush=True)
     print(result_json(comparison.as_result()).rstrip() if args.json else comparison.text(), flush=True)
-    print(f"Report: {comparison.write(folder)}", file=sys.stderr if args.json else sys.stdout)
+    print(f"Report: {comparison.write(folder())}", file=sys.stderr if args.json else sys.stdout)
     return EXIT_STATUS[comparison.status]

@@ -121,7 +121,7 @@ TIME = Quantity(
 )
 CURRENT = Quantity(
     "current",
-    "current packcurrent batterycurrent loadcurrent packamps:a amps:a i cur load strom",
+    "current packcurrent batterycurrent loadcurrent packamps:a packa:a amps:a i cur load strom",
     {"a": 1.0, "ma": 1e-3, "ua": 1e-6},
     -2000,
     2000,

@@ -11,6 +11,7 @@ from typing import Any
 
 from host_tools.errors import InputError
 
+OUTPUTS = ("result.json", "log.csv", "comparison.csv", "report.html")
 _SCALARS = (("time_s", 3), ("phase", 0), ("pack_a", 4), ("temp_c", 2))
 _LISTS = (("cell_v", "cell{}_v", 4), ("soc_pct", "soc{}_pct", 3), ("true_soc_pct", "true_soc{}_pct", 3))
 
@@ -53,7 +54,22 @@ def csv_field(value: Any, digits: int) -> str:
 
 
 def make_folder(out_dir: str | Path) -> Path:
-    """Call before a job as well, so that a bad --out costs no run."""
+    """Call before a job, so that a bad --out costs no run. Only an earlier job's files may be replaced."""
+    folder = _writable(out_dir)
+    there = [name for name in OUTPUTS if (folder / name).exists()]
+    if there and not _is_result(folder / "result.json"):
+        raise InputError(f"{folder / there[0]} is not from an earlier job and would be lost; choose another --out")
+    return folder
+
+
+def _is_result(path: Path) -> bool:
+    try:
+        return str(json.loads(path.read_bytes())["format"]).startswith("packalign-")
+    except (OSError, ValueError, LookupError, TypeError):
+        return False
+
+
+def _writable(out_dir: str | Path) -> Path:
     folder = Path(out_dir)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -65,7 +81,7 @@ def make_folder(out_dir: str | Path) -> Path:
 
 
 def write_files(out_dir: str | Path, texts: dict[str, str]) -> Path:
-    folder = make_folder(out_dir)
+    folder = _writable(out_dir)
     for name, text in texts.items():
         draft = folder / f".{name}.{os.getpid()}"
         try:

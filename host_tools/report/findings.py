@@ -103,14 +103,17 @@ def cell_findings(result: Result) -> list[Finding]:
     usual_ah, usual_mohm = median(capacities or [0]), median(resistances or [0])
     found = []
     for row in range(row_count(result)):
+        weaknesses = []
         ah, ah_error = at(result, "capacity_ah", row), at(result, "capacity_error_ah", row)
         if ah is not None and ah + (ah_error or 0) < WEAK_CAPACITY * usual_ah:
             detail = f"{fixed(ah, 2, ah_error)} Ah, {100 * (1 - ah / usual_ah):.0f} % below the median"
-            found.append(Finding(row + 1, "weak", detail))
+            weaknesses.append(detail)
         mohm, mohm_error = at(result, "resistance_mohm", row), at(result, "resistance_error_mohm", row)
         if mohm is not None and mohm - (mohm_error or 0) > WEAK_RESISTANCE * usual_mohm > 0:
             detail = f"{fixed(mohm, 1, mohm_error)} mΩ, {mohm / usual_mohm:.1f} times the median"
-            found.append(Finding(row + 1, "weak", detail))
+            weaknesses.append(detail)
+        if weaknesses:
+            found.append(Finding(row + 1, "weak", "; ".join(weaknesses)))
         if (leak_ma := at(result, "leak_ma", row) or 0) > 0:
             found.append(Finding(row + 1, "leaking", f"it loses about {leak_ma:.0f} mA"))
     return found

@@ -6,7 +6,9 @@ from html.parser import HTMLParser
 import pytest
 
 from host_tools.errors import InputError
+from host_tools.readers.packs import read_pack
 from host_tools.report import charts, findings, write_outputs
+from host_tools.report.files import make_folder
 from host_tools.report.page import job_page
 from host_tools.report.summary import summary
 
@@ -104,6 +106,14 @@ def test_thinning_keeps_a_single_spike():
 def test_the_page_does_not_grow_with_the_job(job):
     short, long = (len(job_page(*job(samples=count, steps=count))) for count in (1500, 6000))
     assert long < 1.2 * short
+
+
+def test_a_job_s_log_is_a_pack_file_and_its_folder_may_be_used_again(job, tmp_path):
+    result, samples = job()
+    samples[-1]["pack_a"] = 0.0
+    write_outputs(tmp_path, result, samples)
+    assert [row.voltage_v for row in read_pack(tmp_path / "log.csv").rows] == pytest.approx(result["end_v"], abs=1e-4)
+    assert make_folder(tmp_path) == tmp_path
 
 
 def test_an_output_folder_that_is_a_file(job, tmp_path):
