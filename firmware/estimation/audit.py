@@ -31,7 +31,7 @@ class Audit:
     def count(self, row: int, dt_s: float, charge_as: float, doubt_as: float) -> None:
         capacity_as = self._capacities_ah[row] * 3600
         moved, doubt = charge_as / capacity_as, 3 * doubt_as / capacity_as
-        least, most = self._gains if moved > 0 else self._gains[::-1]
+        least, most = self._gains if moved > 0 else (self._gains[1], self._gains[0])
         self._floors[row] += moved * least - doubt
         self._ceilings[row] += moved * most + doubt
         self._expected[row] += moved
