@@ -24,7 +24,7 @@ DEFAULTS = {
 }
 
 
-def _number(name: str, value: "Any", low: float, high: float) -> float:
+def number(name: str, value: "Any", low: float, high: float) -> float:
     if isinstance(value, bool) or not isinstance(value, (int, float)) or not low <= value <= high:
         raise ValueError("%s must be a number from %g to %g, not %r" % (name, low, high, value))
     return value
@@ -33,7 +33,7 @@ def _number(name: str, value: "Any", low: float, high: float) -> float:
 def _per_row(name: str, values: "Any", rows: int, low: float, high: float) -> "list[float]":
     if not isinstance(values, list) or len(values) != rows:
         raise ValueError("%s must list %d values, one for each row of the rig" % (name, rows))
-    return [_number(name, value, low, high) for value in values]
+    return [number(name, value, low, high) for value in values]
 
 
 def checked(asked: dict, rig: "Rig") -> dict:
@@ -48,9 +48,9 @@ def checked(asked: dict, rig: "Rig") -> dict:
     if request["strategy"] not in rig.strategies:
         raise ValueError("the strategy must be one of " + ", ".join(sorted(rig.strategies)))
     if request["command"] == "align":
-        _number("target_pct", request["target_pct"], 0, 100)
-    _number("tolerance_pct", request["tolerance_pct"], 0, 50)
-    _number("max_time_s", request["max_time_s"], 1, 1e8)
+        number("target_pct", request["target_pct"], 0, 100)
+    number("tolerance_pct", request["tolerance_pct"], 0, 50)
+    number("max_time_s", request["max_time_s"], 1, 1e8)
     if not isinstance(request["options"], dict) or len(str(request["id"])) > 40:
         raise ValueError("options must be a dictionary, and id at most 40 characters")
     capacity, error = request["capacity_ah"], KNOWN_CAPACITY_ERROR
@@ -60,7 +60,7 @@ def checked(asked: dict, rig: "Rig") -> dict:
     request["capacity_ah"] = _per_row("capacity_ah", capacity, rig.rows, 0.01, 10_000)
     if request["capacity_error"] is None:
         request["capacity_error"] = error
-    _number("capacity_error", request["capacity_error"], 0, 0.5)
+    number("capacity_error", request["capacity_error"], 0, 0.5)
     for key, most in (("soc_pct", 105), ("resistance_mohm", 10_000)):
         if request[key] is not None:
             _per_row(key, request[key], rig.rows, -5, most)

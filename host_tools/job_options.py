@@ -8,6 +8,13 @@ from host_tools import rigs
 from host_tools.readers import options as reading
 
 
+class _Unsaid(str):
+    """A default that can be told, by identity, from the same word on the command line."""
+
+
+DEFAULT_RIG = _Unsaid("forward")
+
+
 def number(low: float, high: float) -> Callable[[str], float]:
     def parse(text: str) -> float:
         try:
@@ -28,7 +35,9 @@ def add_target(parser: argparse.ArgumentParser, required: bool) -> None:
 
 def add_rig(parser: argparse.ArgumentParser, job: bool = True) -> None:
     group = parser.add_argument_group("rig and job" if job else "rig")
-    group.add_argument("--rig", default="forward", metavar="NAME|FILE", help=f"{', '.join(rigs.names())} or a rig file")
+    group.add_argument(
+        "--rig", default=DEFAULT_RIG, metavar="NAME|FILE", help=f"{', '.join(rigs.names())} or a rig file"
+    )
     group.add_argument("--board", choices=("pico", "pyboard"), help="default: pico")
     group.add_argument("--cell", metavar="NAME|FILE", help="nca (the default), lfp, lmo or a fitted profile")
     group.add_argument("--equalizer-current", type=number(0.01, 500), metavar="A")

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import serial
 
+from firmware import messages
 from host_tools.errors import InputError
 from host_tools.serial_port import open_port
 
@@ -31,9 +32,9 @@ def _tell(text: str) -> None:
 class Link:
     """`ask` returns None when no answer comes; later calls find the board again."""
 
-    def __init__(self, port: str, tell: Callable[[str], None] = _tell) -> None:
+    def __init__(self, port: str, restart: bool = True) -> None:
         self.port = port
-        self._tell = tell
+        self._may_restart = restart
         self._serial: serial.Serial | None = open_port(port)
         self._opened_s = time.monotonic()
         self._heard = self._lost = self._restarted = False
@@ -53,14 +54,14 @@ class Link:
             self.close()
         if reply is not None:
             if self._lost:
-                self._tell(f"The board on {self.port} is back.")
+                _tell(f"The board on {self.port} is back.")
             self._heard, self._lost, self._restarted = True, False, False
         elif not self._heard:
             if time.monotonic() - self._opened_s > FIRST_REPLY_S:
                 raise InputError(f"Nothing answers on {self.port}. Is it a board that `packalign flash` has set up?")
         elif not self._lost and not self._restarted:
             self._lost = True
-            self._tell(f"Lost the board on {self.port}. A job goes on without the cable; waiting for it.")
+            _tell(f"Lost the board on {self.port}. A job goes on without the cable; waiting for it.")
         return reply
 
     def _reopen(self) -> bool:
@@ -82,7 +83,8 @@ class Link:
                 if heard.startswith(b"@") and heard.strip() != line:
                     return heard.strip().decode(errors="replace")
             if last.startswith(_PROMPTS):
-                self._restart()
+                if self._may_restart:
+                    self._restart()
                 break
         return None
 
@@ -110,3 +112,13 @@ def drive(port: str, session: Session, longest_wait_s: float = 0.5) -> None:
         while step := session(time.monotonic() - start_s, reply, None):
             time.sleep(min(step[0], longest_wait_s))
             reply = link.ask(step[1])
+
+
+def running_job(port: str) -> bool:
+    """Whether the firmware answers that a job is running. A board at its REPL is left there."""
+    with contextlib.closing(Link(port, restart=False)) as link:
+        reply = link.ask(messages.encode({"n": 0, "do": "status"}))
+    try:
+        return bool(messages.decode(reply or "").get("state") == "running")
+    except ValueError:
+        return False

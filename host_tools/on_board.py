@@ -1,22 +1,23 @@
 """Runs a job on a board at the other end of a serial port."""
 
 import argparse
+import sys
 import uuid
 from collections.abc import Callable
 from typing import Any
 
-from host_tools import link, result
+from host_tools import job_options, link, result
 from host_tools.case import Case
-from host_tools.cells import built_in_names, load_profile
+from host_tools.cells import load_profile
 from host_tools.errors import InputError
-from host_tools.make_case import check_target, request_from
+from host_tools.make_case import check_target, request_from, rig_choice
 from host_tools.readers import options as reading
 from host_tools.readers.pack import Row
 from host_tools.readers.packs import read_pack
 from host_tools.session import Message, RefusedError, Session, Talk
 
 POLL_S = 2.0
-_SIMULATOR_ONLY = ("load", "seed", "ideal", "fault", "interpreter", "board")
+_SIMULATOR_ONLY = ("load", "seed", "ideal", "fault", "interpreter")
 _FLASHED = ("equalizer_current", "charger_current", "bleed_current")
 
 
@@ -28,9 +29,9 @@ def refuse_simulator_options(args: argparse.Namespace) -> None:
             raise InputError(f"--{name.replace('_', '-')} {why}, so it cannot go with --port")
 
 
-def converse(port: str, session: Session) -> None:
+def converse(port: str, session: Session, longest_wait_s: float = 0.5) -> None:
     try:
-        link.drive(port, session)
+        link.drive(port, session, longest_wait_s)
     except RefusedError as error:
         raise InputError(f"the board refuses: {error}") from None
 
@@ -42,18 +43,31 @@ def run_job(
     pack = read_pack(args.pack, reading.from_args(args)) if args.pack else None
 
     def script(session: Session) -> Talk[tuple[Case, Message]]:
-        case = case_of((yield from session.ask("hello")), args.cell)
-        if args.rig not in ("forward", case.description["name"]) and "." not in args.rig:
-            raise InputError(f"the board is flashed for the {case.description['name']} rig, not for {args.rig}")
-        if args.resume:
+        case = case_of((yield from session.ask("hello")))
+        check_flashed(args, case)
+        if pack:
+            case.pack_file, case.notes = str(args.pack), pack.notes
+        request = request_from(args, case.description)
+        check_target(request, case.cell)
+        capacity = _capacities(pack.rows, case) if pack else None
+        record = (yield from session.ask("result"))["record"]
+        state = record["state"] if record else "ended"
+        if args.resume and not record:
+            raise InputError("the board has no job to resume")
+        if (args.resume or state != "ended") and not _same_goal(record["request"], request):
+            raise InputError(
+                f"the board has another job ({state}): `{_as_command(record['request'])}`. "
+                "Give those options to follow it, or stop() it at the console"
+            )
+        if state == "paused" and not args.resume:
+            raise InputError("this job is paused on the board: add --resume, or stop() it at the console")
+        if state == "paused":
             yield from session.ask("resume")
+        elif state == "ended" and not args.resume:
+            request |= {"id": uuid.uuid4().hex[:12], "capacity_ah": args.capacity or capacity}
+            yield from session.ask("start", job=request)
         else:
-            request = request_from(args, case.description) | {"id": uuid.uuid4().hex[:12]}
-            check_target(request, case.cell)
-            if pack:
-                case.pack_file, case.notes = str(args.pack), pack.notes
-            capacity = args.capacity or pack and _capacities(pack.rows, case)
-            yield from session.ask("start", job=request | {"capacity_ah": capacity})
+            print("The board has this job already; catching up with it.", file=sys.stderr)
         return case, (yield from session.follow(POLL_S))
 
     session = Session(script)
@@ -62,18 +76,48 @@ def run_job(
     case, answer = session.outcome
     if not answer["record"]:
         raise InputError("the board restarted before the job was saved: start it again")
-    case.request = answer["record"]["request"]
-    return result.build(case, session, answer["record"], args.port), result.samples(case, session)
+    return outcome(case, session, answer["record"], args.port)
 
 
-def case_of(hello: Message, cell: str | None = None) -> Case:
+def outcome(case: Case, session: Session, record: Message, port: str) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """The result and the samples of the board's job."""
+    case.request = record["request"]
+    return result.build(case, session, record, port), result.samples(case, session)
+
+
+def case_of(hello: Message) -> Case:
     """The case that a board's `hello` describes, as yet without a request."""
-    description, name = hello["description"], hello["cell"]["name"]
-    if cell and cell.lower() in built_in_names() and load_profile(cell)["name"] != name:
-        raise InputError(f"the board is flashed for {name} cells, not for {cell}: run `packalign flash` again")
+    description = hello["description"]
     pack = description["pack"]
     rows = [Row(capacity_ah=pack["capacity_ah"], series=pack["series"])] * pack["rows"]
     return Case(description, hello["cell"], {}, rows, [1] * pack["rows"])
+
+
+def check_flashed(args: argparse.Namespace, case: Case) -> None:
+    """The board's own settings rule, so an option that says otherwise is a mistake."""
+    rig, _, cell, _ = rig_choice(args)
+    cell = args.cell or cell
+    wanted = {
+        "board": (args.board, case.description["board"]),
+        "rig": (None if args.rig is job_options.DEFAULT_RIG else rig, case.description["name"]),
+        "cell": (cell and load_profile(cell)["name"], case.profile["name"]),
+    }
+    for what, (asked, flashed) in wanted.items():
+        if asked and asked != flashed:
+            raise InputError(f"the board is flashed for the {flashed} {what}, not for {asked}: see `packalign flash`")
+
+
+def _same_goal(one: Message, other: Message) -> bool:
+    """The board's 32-bit floats come back a little changed."""
+    return all(one[key] == other[key] for key in ("command", "strategy", "at_most")) and all(
+        abs((one[key] or 0) - (other[key] or 0)) < 1e-3 for key in ("target_pct", "tolerance_pct")
+    )
+
+
+def _as_command(request: Message) -> str:
+    target = "" if request["target_pct"] is None else f" --target {request['target_pct']:g}"
+    options = f" --tolerance {request['tolerance_pct']:g} --strategy {request['strategy']}"
+    return request["command"] + target + " --at-most" * request["at_most"] + options
 
 
 def _capacities(rows: list[Row], case: Case) -> list[float] | None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import fcntl
+import functools
 import json
 import os
 import select
@@ -12,21 +13,27 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import IO, Any, Self
 
+from host_tools.case import Case
 from host_tools.errors import InputError
+from host_tools.flashing.device import arch_of
+from host_tools.flashing.image import image
 from host_tools.virtual_cable import Cable
+from sim_hal import faults
+from sim_hal.runner import prepare
 
 _ROOT = Path(__file__).resolve().parents[1]
 _MICROPYTHON = [sys.executable, "-m", "micropython_unix"]
 _ANSWER_S = 30
 
 
-def mpy_field() -> int:
-    """`sys.implementation._mpy` of the virtual board's MicroPython."""
+@functools.cache
+def _arch() -> str | None:
+    """The virtual board's processor is this computer's."""
     command = [*_MICROPYTHON, "-c", "import sys; print(sys.implementation._mpy)"]
     run = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
     if run.returncode:
         raise InputError(f"MicroPython does not run on this computer: {run.stderr.strip()}")
-    return int(run.stdout)
+    return arch_of(int(run.stdout))
 
 
 class VirtualBoard:
@@ -63,10 +70,8 @@ class VirtualBoard:
 
     def inject(self, fault: str, cell: int | None = None) -> None:
         """Cause one of the simulator's faults now."""
-        from sim_hal.faults import NAMES
-
-        if fault not in NAMES:
-            raise InputError(f"No fault is called {fault}. Choose from: {', '.join(NAMES)}")
+        if fault not in faults.NAMES:
+            raise InputError(f"No fault is called {fault}. Choose from: {', '.join(faults.NAMES)}")
         self._ask("fault", fault, cell)
 
     def set_load(self, amps: float) -> None:
@@ -130,3 +135,14 @@ class VirtualBoard:
             said = (first_line + self._process.stdout.read()).decode(errors="replace").strip()
             raise InputError(f"The virtual board did not start: {said}")
         self._cable.connect(self._process)
+
+
+def for_case(case: Case, speed: float, blank: bool = False, flash: Path | None = None) -> VirtualBoard:
+    """A board on the bench of this rig and pack, flashed for them unless it is to be `blank`."""
+    setup = case.setup()
+    bench = prepare(setup)
+    for name, _, _ in case.faults:
+        if part := faults.missing_part(bench, name):
+            raise InputError(f"--fault {name} does not apply: the {case.description['name']} rig has no {part}")
+    files = {} if blank else image(setup["description"], setup["firmware_profile"], _arch())
+    return VirtualBoard(setup, files, speed, flash)

@@ -1,27 +1,25 @@
 """Virtual boards and the real command-line tools, for tests."""
 
-import json
 import subprocess
 import sys
 
-from host_tools.virtual_board import VirtualBoard
+from host_tools import rig_case
+from host_tools.cli import make_parser
+from host_tools.virtual_board import VirtualBoard, for_case
 
 
-def bare_board(files=None, board="pico", **options):
+def case_with(*options):
+    """The rig and pack of `packalign board` with these options."""
+    return rig_case.from_args(make_parser().parse_args(["board", *map(str, options)]))
+
+
+def virtual_board(*options, speed=300, blank=False):
+    return for_case(case_with(*options), speed, blank)
+
+
+def bare_board(files=None, board="pico", sd_card=True, **options):
     """A board with no firmware."""
-    d = {
-        "board": board,
-        "circuit": "passive",
-        "monitor": {"chip": ""},
-        "pack_shunt": {"chip": ""},
-        "charger": {"kind": "none", "current_a": 0},
-        "pins": {"enable": 1, "heartbeat": 2, "enable_sense": 3, "estop": 4},
-    }
-    setup = {
-        "description": d,
-        "profile": json.load(open("boards/cells/nca.json")),
-        "rows": [dict(series=1, capacity_ah=3, resistance_mohm=None, soc_pct=50, voltage_v=None)] * 4,
-    }
+    setup = case_with("--cells", 4, "--board", board).setup() | {"sd_card": sd_card}
     return VirtualBoard(setup, files or {}, **options)
 
 

@@ -34,6 +34,18 @@ def digest(path):
         while chunk := file.read(256):
             sha.update(chunk)
     return binascii.hexlify(sha.digest()).decode()
+def can_import(module):
+    kept = sys.path[:]
+    sys.path[:] = [folder for folder in kept if folder not in ("", os.getcwd())]
+    for name in list(sys.modules):
+        if name.split(".")[0] == "boards":
+            del sys.modules[name]
+    try:
+        __import__(module)
+        print("yes")
+    except ImportError:
+        pass
+    sys.path[:] = kept
 def make_folders(path):
     parts = path.split("/")
     for depth in range(1, len(parts)):
@@ -81,6 +93,18 @@ class Device:
 
     def exists(self, path: str) -> bool:
         return self.eval(f"exists({path!r})")
+
+    def can_import(self, module: str) -> bool:
+        """From somewhere other than the start-up folder, whose modules a flash replaces."""
+        return "yes" in self.exec(f"can_import({module!r})")
+
+    def free_bytes(self) -> tuple[int, int]:
+        """The free space, and the size of the blocks in which it is given out."""
+        block, _, _, free = self.eval("os.statvfs(os.getcwd())[:4]")
+        return free * block, block
+
+    def size(self, path: str) -> int:
+        return self.eval(f"os.stat({path!r})[6] if exists({path!r}) else 0")
 
     def read(self, path: str) -> bytes | None:
         return bytes(self._transport.fs_readfile(path)) if self.exists(path) else None

@@ -7,7 +7,7 @@ calibration, the journal and the user's files.
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from host_tools.errors import InputError
@@ -16,6 +16,8 @@ from host_tools.flashing.device import Device
 RECORD = "flashed.json"
 _RECORD_FORMAT = {"format": "packalign-flashed", "version": 1}
 _SPARE = "flashing.tmp"
+_STORES = ("journal.a", "journal.b", "settings.a", "settings.b")
+_WORKING_BYTES = 8192  # for the stores of a pack of 20 cells, and the record
 
 
 @dataclass
@@ -58,6 +60,18 @@ def _set_aside(device: Device, path: str) -> str:
     return name
 
 
+def room_for(device: Device, files: Mapping[str, bytes]) -> tuple[int, int]:
+    """The bytes that these files need, with the journal, and the bytes that they can have."""
+    free, block = device.free_bytes()
+
+    def taken(sizes: Iterable[int]) -> int:
+        return sum(-(-size // block) * block for size in sizes)
+
+    folders = {path.rpartition("/")[0] for path in files}
+    needed = taken(map(len, files.values())) + block * len(folders) + _WORKING_BYTES
+    return needed, free + taken(device.size(path) for path in {*_recorded(device), *_STORES})
+
+
 def install(device: Device, files: Mapping[str, bytes], on_file: Callable[[str], None] = lambda path: None) -> Outcome:
     """Make the board hold `files`, which include main.py. `on_file` is called before each is dealt with."""
     outcome = Outcome()
@@ -74,7 +88,7 @@ def install(device: Device, files: Mapping[str, bytes], on_file: Callable[[str],
         device.remove(path)
         outcome.removed.append(path)
     _record(device, set(files))
-    for path in sorted(files, key=lambda path: (path == "main.py", path != "boot.py", path)):
+    for path in sorted(files, key=lambda path: (path == "main.py", path == "boot.py", path)):
         on_file(path)
         if device.digest(path) != _sha256(files[path]):
             _put(device, path, files[path])

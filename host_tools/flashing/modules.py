@@ -1,6 +1,7 @@
 """Which source files a board needs, found by following imports, and their compiled form."""
 
 import ast
+import functools
 import subprocess
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -32,11 +33,22 @@ def _names_used(node: ast.AST) -> Iterator[str]:
         yield from (f"{node.module}.{alias.name}" for alias in node.names)
         yield node.module or ""
     elif isinstance(node, ast.Constant) and isinstance(node.value, str) and "." in node.value:
-        yield node.value
+        yield node.value.partition(":")[0]
+    elif isinstance(node, ast.FunctionDef) and node.name == "complete":
+        return  # It makes a rig's description, which is the host's work.
     elif isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
         children = node.orelse
     for child in children:
         yield from _names_used(child)
+
+
+def strings_in(data: object) -> Iterator[str]:
+    """A description names its rig's and its port's modules."""
+    if isinstance(data, str):
+        yield data
+    elif isinstance(data, dict | list):
+        for value in data.values() if isinstance(data, dict) else data:
+            yield from strings_in(value)
 
 
 def needed_by(modules: Iterable[str], root: Path = ROOT) -> list[str]:
@@ -53,6 +65,7 @@ def needed_by(modules: Iterable[str], root: Path = ROOT) -> list[str]:
     return sorted(path.relative_to(root).as_posix() for path in found)
 
 
+@functools.cache
 def compile_module(path: str, arch: str | None, root: Path = ROOT) -> bytes:
     """The .mpy file for a source. `arch` is mpy-cross's name for the processor, which viper code needs."""
     with tempfile.TemporaryDirectory() as folder:

@@ -11,8 +11,12 @@ if TYPE_CHECKING:
 
     from sim_hal.mcu.flash import Flash as Chip
 
-# Board: file system, mount point, bytes a block, blocks. A Pico has 1408 KiB and a pyboard v1.1 has 112 KiB.
-_LAYOUTS = {"pico": ("VfsLfs2", "/", 4096, 352), "pyboard": ("VfsFat", "/flash", 512, 224)}
+# File system, mount point, bytes a block, blocks. A pyboard v1.1 starts from a card if it has one.
+_LAYOUTS = {
+    "pico": ("VfsLfs2", "/", 4096, 352),
+    "pyboard": ("VfsFat", "/sd", 512, 4096),
+    "pyboard-no-card": ("VfsFat", "/flash", 512, 224),
+}
 _ENOSPC = 28
 _IOCTL_BLOCK_COUNT = 4
 _IOCTL_BLOCK_SIZE = 5

@@ -1,5 +1,6 @@
 """The built-in modules that differ between MicroPython on a host and on a board."""
 
+import os
 import select
 import sys
 import time
@@ -68,10 +69,13 @@ def install(mcu: Mcu, usb: Usb, step_us: int) -> None:
 
     stream = TextStream(usb)
     modules: dict[str, Any] = board_modules(mcu, sys.modules)
-    del modules["os"], modules["gc"]
+    del modules["gc"]
+    modules["os"] = Overlay(os, sync=modules["os"].sync)
     modules["sys"] = Overlay(sys, platform=modules["sys"].platform, stdin=stream, stdout=stream, stderr=stream)
     modules["time"] = Overlay(time, **modules["time"].__dict__)
     modules["machine"] = Overlay(modules["machine"], soft_reset=sys.exit)
+    if "pyb" in modules:
+        modules["pyb"] = Overlay(modules["pyb"], usb_mode=lambda mode: None)  # This USB has only the serial port.
     modules["select"] = Overlay(select, poll=lambda: Poll(mcu, usb, step_us))
     modules["micropython"] = Overlay(micropython, kbd_intr=kbd_intr)
     sys.modules.update(modules)

@@ -33,7 +33,8 @@ class Server:
         self._usb = Usb(self._pace.wait)
         self._repl = Repl(self._usb, "packalign virtual " + self._mcu.board)
         files = {path: _read(source) for path, source in config["files"].items()}
-        self._flash = Flash(config["flash"], self._mcu.board, self._mcu.flash, files)
+        layout = self._mcu.board + ("" if config["setup"].get("sd_card", True) else "-no-card")
+        self._flash = Flash(config["flash"], layout, self._mcu.flash, files)
         self._modules = dict(sys.modules)
         self._stopped = False
 

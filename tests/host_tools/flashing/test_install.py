@@ -77,7 +77,7 @@ def test_a_corrupted_copy_is_caught(device, monkeypatch):
 
 def test_a_full_flash_is_named():
     with (
-        bare_board(board="pyboard") as board,
+        bare_board(board="pyboard", sd_card=False) as board,
         pytest.raises(InputError, match="flash is full"),
         connect(board.port) as device,
     ):

@@ -28,7 +28,7 @@ def terminal(virtual):
         yield terminal
 
 
-@pytest.mark.parametrize(("board", "platform", "folder"), [("pico", "rp2", "/"), ("pyboard", "pyboard", "/flash")])
+@pytest.mark.parametrize(("board", "platform", "folder"), [("pico", "rp2", "/"), ("pyboard", "pyboard", "/sd")])
 def test_mpremote_runs_code_and_copies_every_byte_value(board, platform, folder, tmp_path):
     data = bytes(range(256)) + random.Random(1).randbytes(3000)
     (tmp_path / "there").write_bytes(data)
