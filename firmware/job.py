@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from firmware.controller import Controller
 
 CHECKPOINT_MS = const(600_000)
+_ATTEMPTS = const(8)  # A last reading may show that a strategy stopped too soon.
 _BLOCKED_MS = const(900_000)
 _RESUME_REST_S = const(480)
 _SAME_PACK_V = 0.02  # Beyond hysteresis: what is left of the relaxation, and the monitor's error.
@@ -71,10 +72,15 @@ class Job:
             self.end("incomplete", "the cell voltages do not match the journal: this is not the pack that was left")
         else:
             view = View(controller, self.request, record["memory"], record["extra"])
-            said = yield from self._work(view)
-            while not controller.outputs.quiet:
-                yield Wish(50, "rest")
-            yield from self_test.wires(controller)
+            for _ in range(_ATTEMPTS):
+                said = yield from self._work(view)
+                promised = view.met()
+                while not controller.outputs.quiet:
+                    yield Wish(50, "rest")
+                yield from self_test.wires(controller)
+                yield from self._read_every_row(view)
+                if view.met() or not promised:
+                    break
             self._judge(view, said)
         yield from controller.checkpoint()
 
@@ -143,8 +149,20 @@ class Job:
                 return "the pack is too cold to charge" if controller.interlocks.cold else "a cell is at its limit"
             if wish and clock.now_ms - saved_ms >= CHECKPOINT_MS:
                 yield from controller.checkpoint()
+                yield from self._read_every_row(view)
                 saved_ms = clock.now_ms
         return "the time limit of %g s was reached" % self.request["max_time_s"]
+
+    def _read_every_row(self, view: View) -> "Iterator[Wish | None]":
+        """While all is off: the estimator cannot see a row whose wires carry current."""
+        sampler, estimator = self._controller.sampler, self._controller.estimator
+        if estimator.ready:
+            sampler.due_ms, before = 0, sampler.scans
+            while sampler.scans == before:
+                yield None
+            estimator.sweep(view.now_ms(), False)
+            while estimator.due_ms <= view.now_ms():
+                yield None
 
     def _judge(self, view: View, said: "str | bool | None") -> None:
         """The estimator has the last word. Only a rig that has no monitor takes its strategy's True for it."""

@@ -69,7 +69,7 @@ class Estimator:
             found.append(recall.moves(profile, saved, row, volts))
             yield None
         usual = sorted(found)[rig.rows // 2][0]
-        most_a = rig.equalizer.rated_a + (rig.charger.rated_a if rig.charger else 0.0)
+        most_a = rig.equalizer.rated_a + (rig.charger.rated_a if rig.charger else rig.equalizer.charger_a)
         for row, (moved, branch) in enumerate(found):
             capacity_ah = saved["capacity"][row] / 1e3
             error = saved["capacity_error"][row] / 3e3 / capacity_ah

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 ROOM = 0.002  # of the band that the error must leave to aim at
 _DEPTH = 0.45  # of the way from a knee to the end of the curve
-_WINDOW = 0.15
+_WINDOW = 0.2
 
 
 class Knee:
@@ -25,7 +25,7 @@ class Knee:
             room += step
         self.level = 1 - room * (1 - _DEPTH) if top else room * (1 - _DEPTH)
         self.window = room * _WINDOW
-        self.error = max(least_error(profile, self.level + side * self.window) for side in (-1, 1))
+        self.error = least_error(profile, self.level)
 
 
 class Route:
@@ -37,9 +37,13 @@ class Route:
         stops = [soc] + [knee.level for knee in knees] + [level]
         self.travel = sum(abs(stops[k + 1] - stops[k]) for k in range(len(knees) + 1))
 
-    def cost_s(self, capacity_as: float, charger_a: float) -> float:
-        """On top of the levelling, which has to wait until the knee shows the differences."""
-        return self.travel * capacity_as / charger_a if self.knees else 0.0
+    def summary(self, capacity_as: float, charger_a: float) -> dict:
+        """The cost comes on top of the levelling, which has to wait until a knee shows the differences."""
+        return {
+            "knees_pct": [round(100 * knee.level, 1) for knee in self.knees],
+            "cost_s": round(self.travel * capacity_as / charger_a),
+            "error_pct": round(100 * self.error, 2),
+        }
 
 
 def route(

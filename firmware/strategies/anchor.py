@@ -6,9 +6,24 @@ from firmware.wish import Wish
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Generator
+    from collections.abc import Callable, Generator, Sequence
 
     from firmware.strategies.view import View
+
+_READ = 1.1  # of the error that a full rest at the knee would leave
+_KEPT = 1.3  # An anchor holds until the error has grown by this much, as a power cut makes it.
+
+
+class _AtKnee(Goal):
+    """Met once every cell is read on the knee. The error does not count against the window, which is only a place."""
+
+    def __init__(self, knee: planning.Knee) -> None:
+        self.level, self.reach = knee.level, knee.window
+        self._knee = knee
+
+    def miss(self, socs: "Sequence[float]", errors: "Sequence[float]") -> float:
+        knee = self._knee
+        return max(max(abs(soc - knee.level) for soc in socs) - knee.window, max(errors) - _READ * knee.error)
 
 
 def anchored(view: "View", strategy: "Callable") -> "Generator[Wish | None, None, str | bool | None]":
@@ -16,36 +31,28 @@ def anchored(view: "View", strategy: "Callable") -> "Generator[Wish | None, None
     goal, level = view.goal, view.goal.level
     if level is None or not view.charger_a:
         return (yield from strategy(view))
-    estimator = view.estimator
-    route = planning.route(
-        view.profile, view.socs(), view.least_error(level), estimator.capacity_error(), level, goal.reach
-    )
-    if not route.knees:
-        return (yield from strategy(view))
-    view.extra["anchor"] = {
-        "knees_pct": [round(100 * knee.level, 1) for knee in route.knees],
-        "cost_s": round(route.cost_s(sum(view.capacities_as) / view.rows, view.charger_a)),
-        "error_pct": round(100 * route.error, 2),
-    }
     try:
-        for knee in route.knees:
-            yield from _approach(view, knee)
-            view.goal = _band(knee.level, knee.window + knee.error)
-            said = yield from strategy(view)
-            if max(view.errors) > 2 * knee.error:
-                return said or "the cells could not all be brought to the knee at %d %%" % (100 * knee.level)
         error = view.least_error(level)
-        view.goal = goal if error < goal.reach else _band(level, error + planning.ROOM)
+        if error > _KEPT * view.memory.get("anchored", 0.0):
+            route = planning.route(view.profile, view.socs(), error, view.estimator.capacity_error(), level, goal.reach)
+            if route.knees:
+                view.extra["anchor"] = route.summary(sum(view.capacities_as) / view.rows, view.charger_a)
+            for knee in route.knees:
+                yield from _approach(view, knee)
+                view.goal = _AtKnee(knee)
+                said = yield from strategy(view)
+                if max(view.errors) > 2 * knee.error:
+                    return said or "the cells could not all be brought to the knee at %d %%" % (100 * knee.level)
+            view.memory["anchored"] = error = view.least_error(level)
+        view.goal = goal
+        if error >= goal.reach:  # As near as can be, and no time spent waiting for a certainty that cannot come.
+            view.goal = Goal(dict(view.request, tolerance_pct=100 * (error + planning.ROOM)))
         said = yield from strategy(view)
     finally:
         view.goal = goal
     if error >= goal.reach:
         return "the curve is flat here: counted from its knee, the SOC is sure only to %.1f points" % (100 * error)
     return said
-
-
-def _band(level: float, reach: float) -> Goal:
-    return Goal({"command": "align", "target_pct": 100 * level, "tolerance_pct": 100 * reach, "at_most": False})
 
 
 def _approach(view: "View", knee: planning.Knee) -> "Generator[Wish, None, None]":
