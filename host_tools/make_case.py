@@ -16,6 +16,7 @@ from host_tools.readers.pack import Pack, Row
 from host_tools.readers.packs import read_pack
 
 Sections = dict[str, dict[str, Any]]
+_LFP_V = 3.1, 3.4
 
 
 def from_args(args: argparse.Namespace) -> Case:
@@ -39,6 +40,8 @@ def from_pack(args: argparse.Namespace, pack: Pack, profile: dict[str, Any] | No
         notes.append(
             f"The file gives no capacity, so the profile's {nominal_ah:.3g} Ah stands; --capacity sets another."
         )
+    if not (args.cell or cell) and all(_LFP_V[0] < (row.voltage_v or 0) < _LFP_V[1] for row in pack.rows):
+        notes.append("These voltages are those of LFP cells, or of nearly empty nca cells. For LFP, give --cell lfp.")
     filed = [replace(row, capacity_ah=row.capacity_ah or nominal_ah) for row in pack.rows]
     rows, groups = _firmware_rows(filed, rig)
     load = _load(args)

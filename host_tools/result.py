@@ -88,6 +88,7 @@ def build(case: Case, session: Session, record: Message, source: str) -> dict[st
         "source": source,
         "pack_file": case.pack_file,
         "notes": case.notes,
+        "series": [size * case.description["pack"]["series"] for size in case.groups],
         "start_soc_pct": by_row(case, record["start_soc"], 100),
         "start_v": _row_volts(case, record["start_cells"]),
         "end_v": _row_volts(case, last.get("cells")),

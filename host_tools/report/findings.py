@@ -75,7 +75,7 @@ def verdict(result: Result) -> str:
         return f"Stopped by a fault after {took}: {reason}."
     if status != "done":
         return f"Incomplete after {took}: {reason}."
-    cells = f"{row_count(result)} {row_noun(result)}s"
+    cells = f"{row_count(result)} {row_noun(result)}s" if row_count(result) > 1 else "cells"
     band = target_band(result)
     if band is None:
         before, after = spread(result.get("start_soc_pct")), spread(result.get("soc_pct"))
