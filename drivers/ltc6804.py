@@ -60,6 +60,8 @@ class Chain:
         self._reply = bytearray(4 + 8 * chips)
         self._switches = [0] * chips
         self._conversion = CELLS
+        self._doubtful = False
+        self._cleared = True
         self._active_us = self._done_us = ticks_add(ticks_us(), -_SLEEP_US)
 
     def bleed(self, cells: "list[int] | tuple") -> None:
@@ -93,7 +95,7 @@ class Chain:
         self.wait()
         self._wake()
         if clear:
-            self._send(self._command(_BANKS.get(conversion, _CELL_BANK)[0]))
+            self._clear(*_BANKS.get(conversion, _CELL_BANK))
         self._send(self._command(conversion))
         self._conversion = conversion
         self._active_us = ticks_us()
@@ -115,9 +117,21 @@ class Chain:
             first += 3
         self._active_us = ticks_us()
         for chip in range(self.chips):
-            if self.words[12 * chip] == _CLEARED:
+            if self.words[12 * chip] == _CLEARED or not self._cleared:
                 self.bad_frames += 1
+                self._doubtful = True
                 raise MonitorError(chip)
+
+    def _clear(self, command: int, reads: tuple) -> None:
+        """On a bus that has lost a frame before, look to see that the clear arrived."""
+        self._send(self._command(command))
+        self._cleared = True
+        if self._doubtful:
+            try:
+                self._read_group(reads[0], 0)
+                self._cleared = all(self.words[12 * chip] == _CLEARED for chip in range(self.chips))
+            except MonitorError:
+                self._cleared = False
 
     def _command(self, code: int) -> bytearray:
         frame = self._commands.get(code)
@@ -154,6 +168,7 @@ class Chain:
             if good == self.chips:
                 return
             self.bad_frames += 1
+            self._doubtful = True
             self._active_us = ticks_add(ticks_us(), -_SLEEP_US)  # A pause may have let the chain doze off.
             self._wake()
         raise MonitorError(good)

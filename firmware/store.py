@@ -9,7 +9,7 @@ from binascii import crc32
 
 VERSION = 1
 _MAGIC = "packalign-store"
-_MAX_BYTES = 8192
+_MAX_BYTES = 12_000
 
 
 class Store:
