@@ -145,7 +145,6 @@ class Console:
 
     def clear(self) -> None:
         self._controller.clear()
-        self._controller.tested = False
         self.status()
 
     def serve(self) -> None:

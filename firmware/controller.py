@@ -140,7 +140,7 @@ class Controller:
         self.pause()
 
     def clear(self) -> None:
-        self.fault = None
+        self.fault, self.tested = None, False
         if self.rig.cells:
             self.rig.cells.open_cell = None
         self._save_or_latch()
