@@ -16,15 +16,17 @@ def _console() -> "Any":
         if "main.py" not in os.listdir():
             raise ValueError("the last flash did not finish: run `packalign flash` again")
         from boards.start import controller
-        from firmware.console import Console
 
-        _made.append(Console(controller()))
+        name = controller().rig.description.get("console", "firmware.console")  # A rig may add commands.
+        _made.append(__import__(name, None, None, ("Console",)).Console(controller()))
     return _made[0]
 
 
 def _command(name: str) -> "Callable[..., Any]":
     def call(*values: "Any", **named: "Any") -> "Any":
         try:
+            if not hasattr(_console(), name):
+                raise ValueError("this rig has no command " + name)
             return getattr(_console(), name)(*values, **named)
         except (ValueError, TypeError) as error:
             print("Refused: %s." % error)
@@ -49,6 +51,8 @@ read = _command("read")
 selftest = _command("selftest")
 select_cell = _command("select_cell")
 drive = _command("drive")
+pair = _command("pair")
+scan = _command("scan")
 charge = _command("charge")
 bleed = _command("bleed")
 calibrate_shunt = _command("calibrate_shunt")

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 REFERENCE_V = 3.3
 _COUNTS = 65536
+_LATENCY_US = 9  # of the interpreter, from an edge to a reading: only a first guess
 
 
 class PhaseError(Exception):
@@ -32,7 +33,7 @@ class PhaseShunt:
         self._reach = int(duty * phases.top)
         self._amps_per_count = duty * REFERENCE_V / _COUNTS / volts_per_a
         self._longest_us = int((1 - duty) / 2 * 1e6 / frequency_hz)  # from the end of a phase to the next one's middle
-        self.delay_us = max(0, self._longest_us - 15)
+        self.delay_us = max(0, self._longest_us - _LATENCY_US)
 
     def set_zero(self) -> float:
         """With the phases off. Returns the amplifier's output in volts, which should be half the reference."""

@@ -12,6 +12,7 @@ status()  cells()  read()        the rig and its job; cell voltages; both as dat
 selftest()                       check the rig
 select_cell(n, seconds=0)        choose a cell, and hold its relays closed
 drive(amps, seconds=5)           equalizer current into that cell
+pair(a, b, seconds=5)  scan()    smsc: join two cells; the current of every pair
 bleed(seconds=5)                 its bleed resistor
 charge(amps, seconds=5)          charger current through the pack
 calibrate_shunt(amps)            what your meter read in the last drive or charge

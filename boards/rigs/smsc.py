@@ -44,7 +44,7 @@ _RANGES = {
     "capacitor_uf": (100, 4700),
 }
 _MOST_CELLS = 30
-_LEAST_ON_US = 40  # One reading and the two looks at the timer that vouch for it must fit in a phase.
+_LEAST_ON_US = 20  # One reading and the two looks at the timer that vouch for it must fit in a phase.
 _ADC_SWING_V = 1.5
 _SPI_HZ = 1_000_000
 
@@ -62,6 +62,7 @@ def complete(description: dict, pinout: "Any") -> "list[str]":
     most_a = _ADC_SWING_V * equalizer["duty"] / (equalizer["shunt_ohm"] * equalizer["gain"])
     if equalizer["current_a"] > most_a:
         raise ValueError("[equalizer] shunt_ohm and gain measure up to %.2f A, which is less than current_a" % most_a)
+    description["console"] = "firmware.console_smsc"
     return roles
 
 

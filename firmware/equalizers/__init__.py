@@ -18,6 +18,7 @@ class Equalizer:
         self.rated_a = 0.0
         self.charger_a = 0.0  # The rating of an equalizer that is the pack's charger too.
         self.error = 0.0  # 1 sigma of `row_a`, as a share
+        self.stray_a = 0.0  # 1 sigma of current that any row may carry beside `row_a`
         self.exact = True  # With perfect parts, `row_a` would be good enough to count on alone.
         self.row_a: dict[int, float] = {}  # Into single rows, beside what the pack shunt sees.
         self.common_a = 0.0  # Its share of what the pack shunt sees.

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from firmware.rig import Rig
 
 _MODEL_MS = 2000
-_MODEL_ERROR = 0.35  # 1 sigma: the cells' resistance is only the profile's, and capacitors share it
+_MODEL_ERROR = 0.35  # 1 sigma: the cells' resistance is only the profile's
+_STRAY = 0.25  # 1 sigma, of the largest current: capacitors that span one cell drive currents in each other
 _MARGIN = 1.5
 _SHARES = (1.0, 0.5, 0.25, 0.125, 0.0625)  # of the duty
 
@@ -69,6 +70,10 @@ class FreeRunningEqualizer(Equalizer):
                 return share
         return None
 
+    def by_hand(self, row: int, amps: float) -> "bool | None":
+        """There is no choice of cell or current: any current but 0 runs the whole circuit."""
+        return bool(amps) or None
+
     def drive(self, stage: "float | None", now_ms: int) -> int:
         if not stage:
             if self.powered:
@@ -86,11 +91,12 @@ class FreeRunningEqualizer(Equalizer):
             self._model()
             self._due_ms = now_ms + _MODEL_MS
             self.row_a = {row: amps * stage for row, amps in enumerate(self._full_a)}
+            self.stray_a = _STRAY * stage * max(max(self._full_a), -min(self._full_a))
         return IDLE_MS
 
     def off(self) -> None:
         self._phases.stop()
-        self._share, self._due_ms, self.row_a = 0.0, 0, {}
+        self._share, self.stray_a, self._due_ms, self.row_a = 0.0, 0.0, 0, {}
         self.powered = self.busy = False
 
     def self_test(self) -> "Iterator[int | str]":

@@ -76,6 +76,11 @@ class SmscEqualizer(Equalizer):
         self._interlocks, self._outside_a = interlocks, outside_a
         return stage
 
+    def by_hand(self, row: int, amps: float) -> "tuple[int, int]":
+        if amps:
+            raise ValueError("on this rig the cells' voltages set the current: use pair(a, b)")
+        return row, row
+
     def drive(self, stage: "Any", now_ms: int) -> int:
         if stage != self._stage:
             self._stop()

@@ -119,6 +119,7 @@ class Estimator:
         amps = self._scan_a(row) + sampler.bleed_a.get(row, 0.0)
         volts = sampler.row_v(row) if trusted else None
         dt_s = (now_ms - self._updated_ms[row]) / 1000
+        doubt_as += rig.equalizer.stray_a * dt_s
         self.filter.update(row, dt_s, charge_as, amps, None if self._exact else volts, doubt_as)
         self._mark(row, now_ms)
         self._audit.count(row, dt_s, charge_as, doubt_as)
