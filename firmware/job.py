@@ -67,8 +67,9 @@ class Job:
         controller, record = self._controller, self.record
         yield from controller.checkpoint()
         self.passed = []
+        load = rest.LoadMark(controller)
         yield from self_test.run(controller, self.passed)
-        if controller.rig.cells and not controller.estimator.ready and not (yield from self._estimate()):
+        if controller.rig.cells and not controller.estimator.ready and not (yield from self._estimate(load.steady())):
             self.end("incomplete", "the cell voltages do not match the journal: this is not the pack that was left")
         else:
             view = View(controller, self.request, record["memory"], record["extra"])
@@ -84,7 +85,7 @@ class Job:
             self._judge(view, said)
         yield from controller.checkpoint()
 
-    def _estimate(self) -> "Generator[Wish | None, None, bool]":
+    def _estimate(self, steady: bool) -> "Generator[Wish | None, None, bool]":
         controller, record = self._controller, self.record
         saved, request = record["estimate"], self.request
         if saved:
@@ -97,7 +98,7 @@ class Job:
         if saved:
             yield from controller.estimator.resume(request, saved, (now_ms - began_ms) / 1000, now_ms)
         else:
-            yield from controller.estimator.start(request, rested, now_ms)
+            yield from controller.estimator.start(request, rested, now_ms, steady)
             now = controller.telemetry.sample()
             record["start_soc"], record["start_cells"] = now["soc"], now["cells"]
         yield from controller.checkpoint()

@@ -48,6 +48,7 @@ class CukEqualizer(Stages):
 
     def release(self) -> None:
         self._driver.release()
+        self._turned_ms = [-DWELL_MS] * self._count
         self._connected = False
 
     def self_test(self) -> "Iterator[int | str | Wish]":
@@ -116,8 +117,5 @@ class CukEqualizer(Stages):
         if not self._connected:
             return 1000
         if now_ms - self._ordered_ms >= _LINGER_MS and all(self._dry(k) for k in range(self._count)):
-            for k in range(self._count):
-                if self._driver.points_down(k):
-                    self._turned_ms[k] = now_ms
             self.release()
         return 2 * STEP_MS

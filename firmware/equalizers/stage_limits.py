@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 # What is kept clear of a cell's current limit, for the errors of the shunts and of the trimmed model.
 _LIMIT_MARGIN = 0.02
 _LOAD_MARGIN = 0.012
+_FIT_PASSES = 3
+_SHALLOW_CUT = 0.96
 _TRIM_RANGE = (0.7, 1.3)
 _TRIM_FROM = 0.05  # of the rated current: below it, a shunt's offset would show in the ratio
 
@@ -74,13 +76,13 @@ class StageLimits:
                 model, (lower_v, upper_v) = self.models[k], self.side_v[k]
                 most = model.max_duty(lower_v, upper_v, duty > 0)
                 self._expect(k, min(duty, most) if duty > 0 else max(duty, -most))
-        for k, share in enumerate(shares_that_fit(self.spans, lower_a, upper_a, self.give_a, self.take_a)):
-            share *= scale
-            if duties[k] and share < 1:
-                up, (lower_v, upper_v) = duties[k] > 0, self.side_v[k]
-                draw_a = -share * (lower_a[k] if up else upper_a[k]) / self.draw_trim[k]
-                duty = min(abs(duties[k]), self.models[k].duty_for(draw_a, lower_v, upper_v, up)) if share else 0.0
-                self._expect(k, duty if up else -duty)
+        # A stage that is cut back gets more efficient and gives more than its share, so a deep cut is fitted again.
+        for left in range(_FIT_PASSES - 1, -1, -1):
+            shares = shares_that_fit(self.spans, lower_a, upper_a, self.give_a, self.take_a)
+            if not left or min(shares) >= _SHALLOW_CUT:
+                self._cut([share * scale for share in shares])
+                break
+            self._cut(shares)
         rise_a = fall_a = 1e6
         for amps, give_a, take_a in zip(cell_currents(self.spans, lower_a, upper_a), self.give_a, self.take_a):
             if amps > 0:
@@ -88,6 +90,14 @@ class StageLimits:
             elif amps < 0:
                 fall_a = min(fall_a, max(0.0, take_a + amps))
         self.load_window = load.low_a - fall_a - self._spare_a / 2, load.high_a + rise_a + self._spare_a / 2
+
+    def _cut(self, shares: "list[float]") -> None:
+        for k, share in enumerate(shares):
+            if self.duties[k] and share < 1:
+                up, (lower_v, upper_v) = self.duties[k] > 0, self.side_v[k]
+                draw_a = -share * (self.lower_a[k] if up else self.upper_a[k]) / self.draw_trim[k]
+                duty = min(abs(self.duties[k]), self.models[k].duty_for(draw_a, lower_v, upper_v, up)) if share else 0.0
+                self._expect(k, duty if up else -duty)
 
     def _expect(self, k: int, duty: float) -> None:
         lower_v, upper_v = self.side_v[k]

@@ -121,6 +121,20 @@ class Stages(Equalizer):
         load.allow(*limits.load_window)
         return stage
 
+    def by_hand(self, row: int, amps: float) -> Order:
+        """Through the smallest stage that serves the row, against that stage's other side."""
+        limits, duties = self._limits, list(self._zeros)
+        k = min((hi - lo, k) for k, (lo, _, hi) in enumerate(limits.spans) if lo <= row < hi)[1]
+        model, (lower_v, upper_v) = limits.models[k], limits.side_v[k]
+        is_lower = row < model.span[1]
+        up, draw_a = is_lower == (amps < 0), abs(amps)
+        trim = limits.gift_trim[k] if amps > 0 else limits.draw_trim[k]
+        for _ in range(3 if amps and lower_v else 0):
+            duty = min(model.duty_for(draw_a, lower_v, upper_v, up), model.max_duty(lower_v, upper_v, up))
+            duties[k] = duty if up else -duty
+            draw_a *= amps / (trim * model.currents(duties[k], lower_v, upper_v)[0 if is_lower else 1])
+        return Order(duties)
+
     def drive(self, stage: "Order | None", now_ms: int) -> int:
         limits = self._limits
         self._paused = stage is PAUSE

@@ -45,14 +45,16 @@ class Estimator:
         self._totals = array("q", [0] * rows)
         self._extras = array("q", [0] * rows)
 
-    def start(self, request: dict, rested: bool, now_ms: int) -> "Iterator[None]":
-        """Begin from the last scan, in slices. `request` is the job's."""
+    def start(self, request: dict, rested: bool, now_ms: int, steady: bool = False) -> "Iterator[None]":
+        """Begin from the last scan, in slices. `request` is the job's. `steady` means under a load that holds still."""
         told, error = request["soc_pct"], request["capacity_error"]
         self._begin(request, bool(told) and not error)
         for row in range(self._rig.rows):
             ohm = request["resistance_mohm"] and request["resistance_mohm"][row] / 1000
             volts, capacity_ah = self._sampler.row_v(row), request["capacity_ah"][row]
-            self.filter.start(row, volts, capacity_ah, error, rested, ohm or None, self._scan_a(row))
+            # Up to 1C may have flowed before such a load too, but not the ripple that leaves the model wrong for long.
+            past = (0.0, 0.45, capacity_ah) if steady and not rested else None
+            self.filter.start(row, volts, capacity_ah, error, rested, ohm or None, self._scan_a(row), past)
             if told:
                 self.filter.tell(row, told[row] / 100, 1e-5)
             self._mark(row, now_ms)

@@ -1,5 +1,6 @@
 """Tells a rested pack from one whose voltage is still settling."""
 
+from firmware.estimation.ledger import ampere_seconds
 from firmware.wish import Wish
 
 TYPE_CHECKING = False
@@ -12,6 +13,25 @@ _WINDOW_SCANS = 32
 _SETTLED_V = 0.0007  # of relaxation still to come
 _NOISE_V = 0.00025
 _LOADED_C = 0.01
+
+
+class LoadMark:
+    """The pack's current and charge at one moment."""
+
+    def __init__(self, controller: "Controller") -> None:
+        self._controller = controller
+        self._then = controller.clock.now_ms, controller.sampler.ledger.common, controller.sampler.pack_a
+
+    def steady(self) -> bool:
+        """Whether a load flows that was the same then, now, and in the mean between."""
+        controller, (then_ms, counted, then_a) = self._controller, self._then
+        now_a, least_a = controller.sampler.pack_a, _LOADED_C * controller.rig.description["pack"]["capacity_ah"]
+        mean_a = (
+            ampere_seconds(controller.sampler.ledger.common - counted)
+            * 1000
+            / max(1, controller.clock.now_ms - then_ms)
+        )
+        return abs(now_a) > least_a and max(abs(then_a - now_a), abs(mean_a - now_a)) < least_a + 0.02 * abs(now_a)
 
 
 def watch(controller: "Controller", limit_s: int = 0) -> "Generator[Wish, None, bool]":

@@ -12,8 +12,6 @@ if TYPE_CHECKING:
 _SHORT = 1  # some cell cannot be given enough to reach the band
 _OVER = 2  # some cell cannot shed enough to get down to it
 _LONGEST_S = 3e7
-_LEND_PERIODS = 12  # a lending link closes its cells' gap over about this many periods, so it never overshoots
-_BUSY = 0.9  # a link whose plan needs this share of its current has nothing to lend
 _LEVEL_STEP = 2e-6  # SOC; about thirty steps of a 32-bit float near 0.5
 
 
@@ -184,37 +182,6 @@ class _Search:
         return draws_a
 
 
-def _lend(chain: Chain, draws_a: "list[float]", time_s: float, period_s: float) -> "Generator[None, None, None]":
-    """Let the links that have time to spare level their own two cells, even against the plan.
-
-    The emptiest cells are then fed from both sides while the limits leave room, which is time in hand if
-    the load turns and takes that room away. The busier a link's plan, the less it departs from it, so
-    it can always pay back in time. The price is the loss on the charge that goes there and back.
-    """
-    soc, cells_a = chain.soc, chain.cell_currents(draws_a)
-    fade = 1 - _LEND_PERIODS * period_s / time_s
-    if fade <= 0:
-        return
-    for j in sorted(range(len(draws_a)), key=lambda j: -abs(soc[j] - soc[j + 1])):
-        planned_a, up_a, down_a = draws_a[j], chain.up_a[j], chain.down_a[j]
-        up_gain, down_gain = chain.up_gain[j], chain.down_gain[j]
-        spare = 1 - abs(planned_a) / (_BUSY * max(up_a if planned_a > 0 else down_a, 1e-6))
-        if spare > 0:
-            lower_a = cells_a[j] + (planned_a if planned_a > 0 else planned_a * down_gain)
-            upper_a = cells_a[j + 1] - (planned_a * up_gain if planned_a > 0 else planned_a)
-            level_a = (soc[j] - soc[j + 1]) * chain.capacity_as[j] / (_LEND_PERIODS * period_s)
-            draw_a = planned_a + spare * fade * (min(max(level_a, -down_a), up_a) - planned_a)
-            # Both cells' limits, as limits on what the link takes from one and gives to the other.
-            take_a = draw_a if draw_a > 0 else draw_a * down_gain
-            take_a = min(max(take_a, lower_a - chain.high_a[j]), lower_a - chain.low_a[j])
-            give_a = take_a * up_gain if take_a > 0 else take_a / down_gain
-            give_a = min(max(give_a, chain.low_a[j + 1] - upper_a), chain.high_a[j + 1] - upper_a)
-            draws_a[j] = draw_a = give_a / up_gain if give_a > 0 else give_a
-            cells_a[j] = lower_a - (draw_a if draw_a > 0 else draw_a * down_gain)
-            cells_a[j + 1] = upper_a + give_a
-        yield
-
-
 def _first_guess_s(chain: Chain) -> float:
     return (max(chain.soc) - min(chain.soc)) * max(chain.capacity_as) / max(max(chain.up_a), 0.01) / 2
 
@@ -231,12 +198,12 @@ def bound(chain: Chain, spread: float) -> "Generator[None, None, float | None]":
 
 
 def plan(
-    chain: Chain, spread: float, period_s: float, guess_s: float = 0.0, lend: bool = True
+    chain: Chain, spread: float, period_s: float, guess_s: float = 0.0
 ) -> "Generator[None, None, tuple[float, list[float]] | None]":
     """The shortest time, at least `period_s`, and the steady draw of each link that achieves it.
 
-    At rest all links finish together, so none runs harder than it must and none has to turn round; under
-    a load, which may change, idle links lend a hand. `guess_s`, the last plan's time, only shortens the search.
+    All links finish together, so none runs harder than it must and none has to turn round. `guess_s`, the
+    last plan's time, only shortens the search.
     None if the limits leave no way to level the pack.
     """
     if max(chain.soc) - min(chain.soc) <= spread:
@@ -245,7 +212,4 @@ def plan(
     time_s = yield from search.shortest(guess_s or _first_guess_s(chain), period_s, 2e-3)
     if time_s is None:
         return None
-    draws_a = yield from search.draws(time_s)
-    if lend and abs(chain.load_a) > 0.05 * max(chain.up_a):
-        yield from _lend(chain, draws_a, time_s, period_s)
-    return time_s, draws_a
+    return time_s, (yield from search.draws(time_s))

@@ -1,11 +1,26 @@
 """The Ćuk planners as controllers: from the state of firmware/strategies/stages.py to a signed duty for each link."""
 
 from firmware.planning import cuk
+from firmware.planning.cuk_haste import hasten
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Generator
     from typing import Any
+
+
+def sure_soc(soc: "list[float]", errors: "list[float]", tolerance: float) -> "list[float]":
+    """Each SOC, drawn towards the pack's by what its error has beyond the band's width.
+
+    On a flat curve the estimates scatter far more than the cells do, and levelling them would unbalance the pack.
+    """
+    weights = [max(error, 1e-4) ** -2 for error in errors]
+    level = sum(value * weight for value, weight in zip(soc, weights)) / sum(weights)
+    found = []
+    for value, error in zip(soc, errors):
+        doubt = max(0.0, error - 2 * tolerance)
+        found.append(value + max(-doubt, min(doubt, level - value)))
+    return found
 
 
 def read_chain(state: "Any") -> "Generator[None, None, cuk.Chain]":
@@ -23,7 +38,8 @@ def read_chain(state: "Any") -> "Generator[None, None, cuk.Chain]":
         yield
     capacity_as = [3600 * capacity_ah for capacity_ah in state.capacity_ah]
     low_a = [-amps for amps in state.take_a]
-    return cuk.Chain(state.soc, capacity_as, state.load_a, low_a, state.give_a, up_a, up_gain, down_a, down_gain)
+    soc = sure_soc(state.soc, state.soc_error, max(state.tolerance, 0.01))
+    return cuk.Chain(soc, capacity_as, state.load_a, low_a, state.give_a, up_a, up_gain, down_a, down_gain)
 
 
 def duties(state: "Any", draws_a: "list[float]") -> "list[float]":
@@ -47,4 +63,5 @@ class Optimal:
             return [0.0] * len(state.models)
         self._time_s, draws_a = answer
         self._extra["left_s"] = round(self._time_s)
+        yield from hasten(chain, draws_a, self._time_s, state.period_s)
         return duties(state, draws_a)

@@ -22,21 +22,20 @@ def plan(case: "Case", socs: list[float], capacities_as: list[float]) -> Schedul
     chain = _chain(case, socs, capacities_as, 0.0)
     bound_s = finish(cuk.bound(chain, spread))
     for _ in range(_LOAD_PASSES if case.load and bound_s else 0):
-        loaded = _chain(case, socs, capacities_as, _mean_load_a(case.load, bound_s))
+        loaded = _chain(case, socs, capacities_as, case.mean_load_a(bound_s))
         loaded_s = finish(cuk.bound(loaded, spread))
         if loaded_s is None:
             notes = ["The load leaves the links no room within the cells' current limits. This plan is without it."]
             break
         chain, bound_s = loaded, loaded_s
-    time_s, draws_a = finish(cuk.plan(chain, spread, 1.0, lend=False)) or (0.0, [])
+    time_s, draws_a = finish(cuk.plan(chain, spread, 1.0)) or (0.0, [])
     steps = [_step(k, draw_a, time_s) for k, draw_a in enumerate(draws_a) if abs(draw_a) > 1e-3]
     return Schedule(inf if bound_s is None else bound_s, steps, notes)
 
 
-def _mean_load_a(load: list[tuple[float, float]], time_s: float) -> float:
-    ends_s = [start_s for start_s, _ in load[1:]] + [inf]
-    spans = zip(load, ends_s, strict=True)
-    return sum(amps * max(0.0, min(end_s, time_s) - max(start_s, 0.0)) for (start_s, amps), end_s in spans) / time_s
+def parts(description: dict[str, Any]) -> dict[str, int]:
+    links = description["pack"]["rows"] - 1
+    return {"MOSFET": links, "capacitor": links} | dict.fromkeys(("diode", "relay", "inductor", "shunt"), 2 * links)
 
 
 def _chain(case: "Case", socs: list[float], capacities_as: list[float], load_a: float) -> cuk.Chain:
