@@ -91,5 +91,7 @@ class Outputs:
         if rows != self.bleeding:
             rig.cells.bleed([row * rig.series + n for row in rows for n in range(rig.series)])
             self.bleeding = rows
-        ohm = rig.description["monitor"]["bleed_ohm"]
+        # The monitor pauses the switch while it measures, so the cell's own drop is not in the reading.
+        own_ohm = rig.profile.r0_ohm * rig.profile.capacity_ah / rig.description["pack"]["capacity_ah"]
+        ohm = rig.description["monitor"]["bleed_ohm"] + own_ohm
         sampler.bleed_a = {row: sampler.row_v(row) / ohm for row in rows}

@@ -108,7 +108,7 @@ class Bench:
         if bleed_a:
             self.cell_a = cell_a = dict(cell_a)
             self._loss_w = dict(self._loss_w)
-            self._loss_w["bleed"] = sum(amps * pack.emf_v[k] for k, amps in bleed_a.items())
+            self._loss_w["bleed"] = sum(amps * (pack.emf_v[k] - amps * pack.r0_ohm[k]) for k, amps in bleed_a.items())
             for k, amps in bleed_a.items():
                 cell_a[k] = cell_a.get(k, 0.0) - amps
         pack_v = self.pack_emf_v + self.pack_ohm * self.common_a
