@@ -5,7 +5,7 @@ UNITTEST := .venv/micropython/unittest.py
 STUBS_VERSION := 1.29.0.post1
 BOARD_CODE := drivers firmware boards
 
-.PHONY: demo test lint bench types-host types-rp2 types-stm32 clean
+.PHONY: demo test lint bench generated types-host types-rp2 types-stm32 clean
 
 demo: $(READY)
 	$(BIN)/packalign align examples/alignment-20s.csv --target 30 --out out/demo
@@ -15,6 +15,9 @@ test: $(READY) $(UNITTEST)
 
 bench: $(READY)
 	$(BIN)/python -m tests.bench $(ONLY)
+
+generated: $(READY)
+	$(BIN)/python -m tests.generated
 
 lint: $(READY) types-host types-rp2 types-stm32
 	$(BIN)/ruff check .

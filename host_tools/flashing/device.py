@@ -129,18 +129,17 @@ class Device:
 
 
 @contextlib.contextmanager
-def connect(port: str, advice: str = "") -> Iterator[Device]:
-    """Stop whatever the board is running and soft-reset it into the raw REPL. `advice` ends the message of a loss."""
+def _raw_repl(port: str, advice: str, soft_reset: bool) -> Iterator[SerialTransport]:
     open_port(port).close()  # mpremote does not say why a port will not open
     transport = None
     try:
         transport = SerialTransport(port, timeout=_SILENCE_S)
         try:
             with contextlib.redirect_stdout(io.StringIO()):
-                transport.enter_raw_repl(timeout_overall=3 * _SILENCE_S)
+                transport.enter_raw_repl(soft_reset, timeout_overall=3 * _SILENCE_S)
         except TransportError:
             raise InputError(f"No MicroPython REPL answers on {port}. Is MicroPython installed on the board?") from None
-        yield Device(transport)
+        yield transport
     except TransportExecError as error:
         raise InputError(f"The board reported {error.error_output.strip().splitlines()[-1]}. {advice}") from None
     except (TransportError, OSError) as error:
@@ -150,3 +149,19 @@ def connect(port: str, advice: str = "") -> Iterator[Device]:
     finally:
         if transport:
             transport.serial.close()
+
+
+@contextlib.contextmanager
+def connect(port: str, advice: str = "") -> Iterator[Device]:
+    """Stop whatever the board is running and soft-reset it into the raw REPL. `advice` ends the message of a loss."""
+    with _raw_repl(port, advice, True) as transport:
+        yield Device(transport)
+
+
+def console(port: str, source: str, silence_s: float) -> str:
+    """Stop whatever the board is running, run `source` with no reset, and return what it prints."""
+    with _raw_repl(port, "", False) as transport:
+        said, error = transport.exec_raw(source, timeout=silence_s)
+        if error:
+            raise TransportExecError(said, error.decode(errors="replace"))
+        return str(said.decode(errors="replace")).replace("\r\n", "\n")
