@@ -61,6 +61,7 @@ class Interlocks:
         rig = self._rig
         cells, equalizer = rig.cells, rig.equalizer
         self.charger_a, self.stage, self.bleed = 0.0, None, ()
+        equalizer.saving = wish.phase == "saving"
         self.blocked = bool(wish.charger_a or wish.bleed or wish.stage is not None)
         if not self.blocked:
             return

@@ -25,6 +25,7 @@ class Equalizer:
         self.tap_a: dict[int, float] = {}  # Into the bottom of cell t, along wire that the monitor shares.
         self.rows_at_once = 1  # How many rows it can move charge in or out of.
         self.findings: dict = {}  # What it has measured for its strategies.
+        self.saving = False  # The stage is None only while the journal is written.
         self.powered = False  # It needs the enable line.
         self.switching = False  # Relays are moving, so the enable line stays low, and the charger off with it.
         self.busy = False  # It is powered, or a relay is closed or moving.

@@ -1,6 +1,7 @@
 """The Ćuk chain's equalizer: the stages' equalizer, and the relays that give each link its way."""
 
 from drivers.relay_matrix import SETTLE_MS, RelayError
+from firmware.equalizers import IDLE_MS
 from firmware.equalizers.stages import Stages
 from firmware.equalizers.switching import DRY_A, STEP_MS, until_dry
 from firmware.faults import Fault
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
 
 DWELL_MS = 60_000  # A direction relay that has moved stays for at least this long.
 CUT_OFF_MS = 30_000
-_LINGER_MS = 300  # With no order at all. Saving the journal is over by then, and costs no relay a cycle.
 _LEAST_DUTY = 0.07  # About 2 % of a link's current: less is not worth moving a relay for.
 
 
@@ -25,7 +25,6 @@ class CukEqualizer(Stages):
         super().__init__(*parts)
         self._turned_ms = [-DWELL_MS] * self._count
         self._used_ms = [0] * self._count
-        self._ordered_ms = 0
         self._connected = False
 
     def check(self) -> None:
@@ -38,8 +37,7 @@ class CukEqualizer(Stages):
     def drive(self, stage: "Order | None", now_ms: int) -> int:
         wait_ms = super().drive(stage, now_ms)
         if stage is None:
-            return min(wait_ms, self._wind_down(now_ms))
-        self._ordered_ms = now_ms
+            return min(wait_ms, self._wind_down())
         if stage is not PAUSE:
             for k, duty in enumerate(stage.duties):
                 if self._steer(k, duty, now_ms):
@@ -113,9 +111,10 @@ class CukEqualizer(Stages):
                 self._turned_ms[k] = now_ms
         return True
 
-    def _wind_down(self, now_ms: int) -> int:
-        if not self._connected:
-            return 1000
-        if now_ms - self._ordered_ms >= _LINGER_MS and all(self._dry(k) for k in range(self._count)):
+    def _wind_down(self) -> int:
+        """Drop every relay once no link carries current. Saving the journal is not worth a cycle of them."""
+        if self.saving or not self._connected:
+            return IDLE_MS
+        if all(self._dry(k) for k in range(self._count)):
             self.release()
         return 2 * STEP_MS

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from firmware.faults import Alarms
     from firmware.shunt import Shunt
 
-_FORGET_MS = 20_000  # A load that comes back sooner than this finds its room still kept.
+_FORGET_MS = 10_000  # A load that comes back well within this time finds its room still kept.
 _NAME = "load guard"
 
 

@@ -9,7 +9,6 @@ if TYPE_CHECKING:
 _FULL = 0.97  # of a link's current
 _HASTE = 0.3  # of the time left
 _LEAST_PERIODS = 3
-_KEEP = 0.25  # A link that is held back keeps this share of its current, so that its relays stay put.
 
 
 def _change(chain: "Chain", draws_a: "list[float]", cells_a: "list[float]", j: int, draw_a: float) -> None:
@@ -50,5 +49,5 @@ def hasten(chain: "Chain", draws_a: "list[float]", time_s: float, period_s: floa
     cells_a = chain.cell_currents(draws_a)
     for j in sorted(range(links), key=lambda j: -abs(extras_a[j])):
         if extras_a[j] and draws_a[j]:
-            _change(chain, draws_a, cells_a, j, draws_a[j] * max(_KEEP, 1 + extras_a[j] / draws_a[j]))
+            _change(chain, draws_a, cells_a, j, draws_a[j] * max(0.0, 1 + extras_a[j] / draws_a[j]))
             yield
