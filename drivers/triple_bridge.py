@@ -36,7 +36,7 @@ class TripleBridge:
         self.off()
 
     def off(self) -> None:
-        for enable in self._enables:
+        for enable in reversed(self._enables):  # Left alone with the pack, the module bridge would carry the most.
             enable.value(0)
         self._waves.stop()
         self.bus_on = self.module_on = self.saturated = False

@@ -20,7 +20,7 @@ class Waves:
     """`pins` holds the A and B outputs of the bus, pack and module slices."""
 
     def __init__(self, pins: "list[int]", frequency_hz: int) -> None:
-        slices = [pin // 2 % 8 for pin in pins[::2]]
+        slices = [pins[k] // 2 % 8 for k in (0, 2, 4)]
         self._pins = pins
         self._frequency_hz = frequency_hz
         self._mask = sum(1 << index for index in slices)

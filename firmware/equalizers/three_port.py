@@ -4,6 +4,8 @@ A wish's `charger_a` goes to the pack port. Its stage is (module, amperes into t
 unless the bus bridge runs: for a charger current, or because the stage has True as a third item.
 """
 
+from time import ticks_diff, ticks_ms
+
 from drivers.relay_matrix import RelayError
 from firmware.cells import COUNT_V
 from firmware.equalizers import IDLE_MS, Equalizer
@@ -29,6 +31,7 @@ _SETTLED = 0.02  # of the rating: closer than this, the loops can take their tim
 _ASTRAY = 0.5  # of the rating: more than the parts' tolerances can put between a current and its forecast
 _MEMORY = 0.8  # of a forecast's error is carried to the next step
 _MATCH = 0.04  # between the monitors' reading of a module and what the module port finds
+_RESULT_MS = 20  # A shunt monitor's result is at most this old.
 _HELD_V = 0.005
 _TRIAL = 0.2  # of each rating
 _NO_STAGE = (None, None, 0.0)
@@ -89,10 +92,11 @@ class ThreePortEqualizer(Equalizer):
         self._stage: Stage = _NO_STAGE
         self._rooms: list[tuple[float, float]] = []
         self._scan: object = None
-        self._due_ms = 0
+        self._due_ms = self._read_ticks = 0
         self._steps = self._run()
 
     def sample(self) -> None:
+        self._read_ticks = ticks_ms()
         self._pack.shunt.read()
         self._module.shunt.read()
         row, bridge = self._matrix.row, self._bridge
@@ -139,6 +143,9 @@ class ThreePortEqualizer(Equalizer):
         if module is not None:
             pack_a, module_a = _fit(pack_a, module_a, own_low_a, own_high_a)
         return pack_a, module, module_a
+
+    def by_hand(self, row: int, amps: float) -> "tuple[int, float]":
+        return row, amps
 
     def drive(self, stage: "Stage | None", now_ms: int) -> int:
         stage = stage or _NO_STAGE
@@ -237,18 +244,21 @@ class ThreePortEqualizer(Equalizer):
         self.powered = True
         yield STEP_MS
         self._bridge.start(bus, module is not None)
+        moved_ticks = ticks_ms()
         yield STEP_MS
         pack, port, witness, witness_code = self._pack, self._module, self._rig.pack_shunt, None
         while self._ports() == (bus, module):
             pack_a, _, module_a = self._stage
-            if not (pack.shunt.fresh and port.shunt.fresh) or pack.shunt.frozen() or port.shunt.frozen():
-                yield STEP_MS  # Loops that cannot see hold still.
+            blind = not (pack.shunt.fresh and port.shunt.fresh) or pack.shunt.frozen() or port.shunt.frozen()
+            if blind or ticks_diff(self._read_ticks, moved_ticks) < _RESULT_MS:
+                yield STEP_MS  # The loops hold still until they can see what their last step did.
                 continue
             pack_error_a = 0.0 if pack_a is None else pack_a - pack.shunt.amps
             module_error_a = 0.0 if module is None else module_a - port.shunt.amps
             self._check_forecasts(bus, module, module_error_a)
             module_v = 0.0 if module is None else self._module_v(module)
             gain = self._bridge.regulate(pack_error_a, module_error_a, self._cells.sum_v, module_v)
+            moved_ticks = ticks_ms()
             # With the bus dead neither shunt in the pack's path moves, and that is not a stuck shunt.
             code = witness.code() if witness else None
             pack.foresee(gain * pack_error_a, code != witness_code)

@@ -19,6 +19,7 @@ _LEAST_LOOK_S = 0.04
 _INSIDE = 0.0004  # How far inside the band to aim, so that the estimate's own drift does not call for a trim.
 _LEAST_MOVE = 0.0002
 _WINDOW = (0.08, 0.9)
+_HEADROOM_V = 0.05
 _REST_S = 40
 _MOST_RESTS = 75
 
@@ -77,6 +78,12 @@ class _Pack:
         least = max(view.least_error(level - goal.reach / 2), view.least_error(level + goal.reach / 2))
         self.reaches = [max(0.0, goal.reach - max(least, margin) - _INSIDE) for margin in margins]
         self.low, self.high = planning.needs(self.socs, self.capacities_ah, level, self.reaches)
+        # Near a voltage limit the current dies away, so no module is sent further that way than the band demands.
+        profile = view.profile
+        bottom, top = profile.soc_at(profile.min_v + _HEADROOM_V), profile.soc_at(profile.max_v - _HEADROOM_V)
+        for k, soc in enumerate(self.socs):
+            self.high[k] = max(self.low[k], min(self.high[k], max(top - soc, 0.0) * self.capacities_ah[k]))
+            self.low[k] = min(self.high[k], max(self.low[k], min(bottom - soc, 0.0) * self.capacities_ah[k]))
         total_a = min(settings["total_a"], view.rating_a(level >= mean))
         self.ratings = planning.Ratings(total_a, view.charger_a, view.equalizer_a, settings["efficiency"])
 

@@ -43,6 +43,12 @@ def overrides(rows: "list[Row]", args: argparse.Namespace) -> dict[str, dict[str
     return {"monitor": dict(_PASSIVE)} if args.strategy == "passive" else {}
 
 
+def parts(description: dict[str, Any]) -> dict[str, int]:
+    """Each port has a full bridge, a disconnect of two MOSFETs, a series inductor and a capacitor."""
+    relays = description["pack"]["rows"] + 5
+    return {"MOSFET": 18, "relay": relays, "inductor": 3, "transformer": 1, "capacitor": 3, "shunt": 2}
+
+
 def plan(case: "Case", socs: list[float], capacities_as: list[float]) -> Schedule:
     settings, goal, cell = case.description["equalizer"], case.goal, case.cell
     capacities_ah = [capacity_as / 3600 for capacity_as in capacities_as]
