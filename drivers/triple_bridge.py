@@ -23,17 +23,22 @@ class TripleBridge:
     """Two integrating current loops, decoupled through the inverse of the converter's sensitivity matrix.
 
     `waves` makes the square waves (start, shift, stop). `enables` are the run pins of the bus, pack and module
-    bridges. `design` holds hz, bus_v, and for each of those three its `_turns` and its series inductance `_uh`.
+    bridges. `bus_sense` is high while the bus is in range. `design` holds hz, bus_v, and for each port its `_turns`
+    and its series inductance `_uh`.
     """
 
-    def __init__(self, waves: "Any", enables: "list[Any]", design: "dict[str, Any]") -> None:
+    def __init__(self, waves: "Any", enables: "list[Any]", bus_sense: "Any", design: "dict[str, Any]") -> None:
         self._waves = waves
         self._enables = enables
+        self._bus_sense = bus_sense
         ratios = [design["pack_turns"] / design[port + "_turns"] for port in PORTS]
         self._bus_v = design["bus_v"] * ratios[0]
         self._module_ratio = ratios[2]
         self._star_ohm = [2e-6 * design["hz"] * design[port + "_uh"] * ratio**2 for port, ratio in zip(PORTS, ratios)]
         self.off()
+
+    def bus_is_up(self) -> bool:
+        return bool(self._bus_sense.value())
 
     def off(self) -> None:
         for enable in reversed(self._enables):  # Left alone with the pack, the module bridge would carry the most.

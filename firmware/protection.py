@@ -78,9 +78,9 @@ class Protection:
     def _over_current(self, shunt: "Shunt") -> Fault:
         rig = self._rig
         from_charger = rig.charger and (rig.gate.armed or abs(shunt.amps) < shunt.limit_a)
-        code = (
-            "converter-short" if shunt is not rig.pack_shunt else "charger-runaway" if from_charger else "over-current"
-        )
+        code = "charger-runaway" if from_charger else "over-current"
+        if shunt is not rig.pack_shunt:
+            code = rig.equalizer.blame(shunt)
         return Fault(code, None, "over %.2f A at the %s" % (shunt.limit_a, shunt.name))
 
     def _check_pack_current(self, now_ms: int, enforce: bool) -> None:

@@ -36,7 +36,8 @@ DEFAULTS = {
 }
 _PORTS = ("bus", "pack", "module")
 _WAVE_PINS: "dict[str, tuple]" = {"pico": (0, 1, 20, 21, 26, 27), "pyboard": ("X1", "X2", "X3")}
-_RUN_PINS: "dict[str, tuple]" = {"pico": (14, 15, 22), "pyboard": ("X4", "Y11", "Y12")}
+_PLAIN_ROLES = ["bus_run", "pack_run", "module_run", "bus_sense"]
+_PLAIN_PINS: "dict[str, tuple]" = {"pico": (14, 15, 22, 28), "pyboard": ("X4", "Y11", "Y12", "X21")}
 # A slice counts to 65535 without its divider, and the top leaves 600 steps for a half period.
 _RANGES = {"hz": (2000, 100_000), "bus_v": (5, 1500), "time_constant_us": (50, 100_000), "total_a": (0.01, 2000)}
 _CELL_V = 3.75
@@ -70,12 +71,12 @@ def complete(description: dict, pinout: "Any") -> "list[str]":
     fill_shunt(description["port_shunt"], port_a, 4.3 * cells)
     fill_shunt(description["equalizer_shunt"], module_a, 4.25 * cells / rows)
 
-    waves, runs = _wave_roles(board), [port + "_run" for port in _PORTS]
-    for role, pin in zip(waves + runs, _WAVE_PINS[board] + _RUN_PINS[board]):
+    roles = _wave_roles(board) + _PLAIN_ROLES
+    for role, pin in zip(roles, _WAVE_PINS[board] + _PLAIN_PINS[board]):
         description["pins"].setdefault(role, pin)
     _wave_pins(description)
     relays = ["relay_%s_%d" % (part, relay) for relay in range(rows + 5) for part in ("coil", "sense")]
-    return waves + runs + (relays if description["relays"]["drive"] == "gpio" else list(SHIFT_ROLES))
+    return roles + (relays if description["relays"]["drive"] == "gpio" else list(SHIFT_ROLES))
 
 
 def _wave_roles(board: str) -> "list[str]":
@@ -106,8 +107,9 @@ def build(builder: "Builder") -> None:
     rig, description = builder.rig, builder.description
     settings, runs = description["equalizer"], [builder.output(port + "_run") for port in _PORTS]
     waves = __import__(description["waves"], None, None, ("_",)).Waves(_wave_pins(description), settings["hz"])
+    bridge = TripleBridge(waves, runs, builder.port.input(builder.pins["bus_sense"]), settings)
     matrix = RelayMatrix(builder.relays(rig.rows + 5), rig.rows)
     module = builder.shunt("module port's shunt", description["equalizer_shunt"])
     port = builder.shunt("pack port's shunt", description["port_shunt"])
     if rig.cells:
-        rig.equalizer = ThreePortEqualizer(rig, rig.cells, matrix, TripleBridge(waves, runs, settings), port, module)
+        rig.equalizer = ThreePortEqualizer(rig, rig.cells, matrix, bridge, port, module)

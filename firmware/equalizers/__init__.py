@@ -6,6 +6,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from firmware.interlocks import Interlocks
+    from firmware.shunt import Shunt
     from firmware.wish import Wish
 
 IDLE_MS = 1000
@@ -35,6 +36,10 @@ class Equalizer:
 
     def check(self) -> None:
         """Flag, or raise, what is wrong with it."""
+
+    def blame(self, shunt: "Shunt") -> str:
+        """The fault behind an over-current at one of its own shunts."""
+        return "converter-short"
 
     def stage_of(self, wish: "Wish") -> "Any":
         """The part of a wish that is for it to carry out, or None."""

@@ -63,11 +63,10 @@ class _Port:
         self._miss_a = _MEMORY * self._miss_a + self.shunt.amps - self._forecast_a
         return self._miss_a
 
-    def foresee(self, step_a: float, witnessed: bool = True) -> None:
+    def foresee(self, step_a: float) -> None:
         self._forecast_a = self.shunt.amps + step_a
-        if witnessed:
-            self._expected_a += step_a
-            self.shunt.expect(self._expected_a)
+        self._expected_a += step_a
+        self.shunt.expect(self._expected_a)
 
 
 class ThreePortEqualizer(Equalizer):
@@ -108,9 +107,15 @@ class ThreePortEqualizer(Equalizer):
             self._matrix.verify()
         except RelayError as error:
             raise relay_fault(error, self._matrix, self._rig.series)
+        if self._bus_failed():
+            raise Fault("charger-lost", None, "the DC bus is down")
         if self._bridge.saturated:
-            code = "charger-lost" if self._bridge.bus_on and not self._reached_pack() else "converter-lost"
-            self._rig.alarms.flag(code, None, "a phase shift is at its limit")
+            self._rig.alarms.flag("converter-lost", None, "a phase shift is at its limit")
+
+    def blame(self, shunt: "Shunt") -> str:
+        if self._bus_failed():  # The shifts that suited three ports are too large for two.
+            return "charger-lost"
+        return "charger-runaway" if shunt is self._pack.shunt and self._stage[0] is not None else "converter-short"
 
     def stage_of(self, wish: Wish) -> "Stage | None":
         if wish.stage is None:
@@ -164,6 +169,7 @@ class ThreePortEqualizer(Equalizer):
 
     def release(self) -> None:
         self._matrix.release()
+        self._stage = _NO_STAGE
         self.busy = False
 
     def self_test(self) -> "Iterator[int | str | Wish]":
@@ -179,16 +185,18 @@ class ThreePortEqualizer(Equalizer):
             yield "The module port finds the voltage of each of the %d modules" % matrix.rows
         except RelayError as error:
             raise relay_fault(error, matrix, self._rig.series)
-        # Both ways, so that the trial leaves the charge as it was.
-        for sign, verb in ((-1, "take"), (1, "give")):
-            yield Wish(500, "self-test", sign * _TRIAL * self.charger_a, (0, sign * _TRIAL * self.rated_a))
-            pack_a, _, module_a = self._stage
-            if abs(self.common_a - (pack_a or 0.0)) > _TRIAL / 4 * self.charger_a:
-                raise Fault("charger-lost", None, "%.2f A for %.2f A" % (self.common_a, pack_a or 0.0))
-            if abs(self._module.shunt.amps - module_a) > _TRIAL / 4 * self.rated_a:
-                raise Fault("converter-lost", 0, "%.2f A for %.2f A" % (self._module.shunt.amps, module_a))
-            tried = pack_a and module_a
-            yield ("Both ports %s their current" if tried else "The cells have no room to let the ports %s") % verb
+        pack_a = _TRIAL * self.charger_a if self._bridge.bus_is_up() else 0.0
+        yield "The DC bus is up" if pack_a else "The DC bus is down, so the rig can only balance"
+        for sign, verb in ((-1, "take"), (1, "give")):  # Both ways, so that the charge is left as it was.
+            yield Wish(600, "self-test", sign * pack_a, (0, sign * _TRIAL * self.rated_a))
+            for port, amps in ((self._pack, self._stage[0]), (self._module, self._stage[2])):
+                if amps is not None and abs(port.shunt.amps - amps) > _TRIAL / 4 * max(self.rated_a, self.charger_a):
+                    raise Fault(
+                        "converter-lost", None, "%.2f A of %.2f A at the %s" % (port.shunt.amps, amps, port.shunt.name)
+                    )
+            yield (
+                "The ports %s their current" if self._stage[2] else "The cells have no room for the ports to %s"
+            ) % verb
         while self.busy:
             yield Wish(STEP_MS, "self-test")
 
@@ -198,8 +206,8 @@ class ThreePortEqualizer(Equalizer):
         self._module.reset()
         self.powered = False
 
-    def _reached_pack(self) -> bool:
-        return abs(self._pack.shunt.amps - (self._stage[0] or 0.0)) < _SETTLED * self.charger_a
+    def _bus_failed(self) -> bool:
+        return self._stage[0] is not None and not self._bridge.bus_is_up()
 
     def _module_v(self, module: int) -> float:
         series = self._rig.series
@@ -246,7 +254,7 @@ class ThreePortEqualizer(Equalizer):
         self._bridge.start(bus, module is not None)
         moved_ticks = ticks_ms()
         yield STEP_MS
-        pack, port, witness, witness_code = self._pack, self._module, self._rig.pack_shunt, None
+        pack, port = self._pack, self._module
         while self._ports() == (bus, module):
             pack_a, _, module_a = self._stage
             blind = not (pack.shunt.fresh and port.shunt.fresh) or pack.shunt.frozen() or port.shunt.frozen()
@@ -259,11 +267,8 @@ class ThreePortEqualizer(Equalizer):
             module_v = 0.0 if module is None else self._module_v(module)
             gain = self._bridge.regulate(pack_error_a, module_error_a, self._cells.sum_v, module_v)
             moved_ticks = ticks_ms()
-            # With the bus dead neither shunt in the pack's path moves, and that is not a stuck shunt.
-            code = witness.code() if witness else None
-            pack.foresee(gain * pack_error_a, code != witness_code)
+            pack.foresee(gain * pack_error_a)
             port.foresee(gain * module_error_a)
-            witness_code = code
             settled = abs(pack_error_a) < _SETTLED * self.charger_a and abs(module_error_a) < _SETTLED * self.rated_a
             yield IDLE_MS if settled else STEP_MS
 

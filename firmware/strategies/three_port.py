@@ -61,8 +61,6 @@ class Turn:
             yield Wish(int(1000 * max(_LEAST_LOOK_S, left_s)), phase, pack_a or 0.0, stage, (), "", module)
             key = phase.replace(" ", "_") + "_s"
             view.extra[key] = round(view.extra.get(key, 0) + (view.now_ms() - started_ms) / 1000, 2)
-            if stage and pack_a and view.findings["held"] and view.now_ms() > end_ms - 1000 * (HOLD_S - _LOOK_S):
-                return  # The plan has counted on a pack current that no longer flows.
 
 
 class _Pack:

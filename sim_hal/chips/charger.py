@@ -24,7 +24,7 @@ class Charger:
         """The current into the pack, while `other_a` flows in it from elsewhere."""
         if not self.bench.enable.on:
             return 0.0
-        if self.runaway and self.rated_a:
+        if self.runaway and self.bench.description["charger"]["kind"] != "none":
             self.bench.witness.felt("charger-runaway")
             return RUNAWAY * self.rated_a
         amps = self.wanted_a(other_a)

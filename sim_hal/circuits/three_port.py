@@ -36,6 +36,7 @@ class Model(Circuit):
         self._runs = [bench.pin(port + "_run") for port in PORTS]
         for pin in self._runs:
             bench.mcu.watch(pin, bench.changed)
+        bench.mcu.drive(bench.pin("bus_sense"), lambda: int(not bench.charger.lost))
         waves = [pins[role] for port in PORTS for role in (port + "_wave", port + "_wave_b") if role in pins]
         self._timers = (Slices if len(waves) == 6 else Timer)(bench.mcu, waves, bench.changed)
 
@@ -56,6 +57,9 @@ class Model(Circuit):
         if squares[0] and bench.charger.lost:
             bench.witness.felt("charger-lost")
             squares[0] = None
+        if squares[0] and squares[1] and bench.charger.runaway:  # The bus bridge slips to the shift of most power.
+            bench.witness.felt("charger-runaway")
+            squares[0] = squares[0][0], squares[1][1] - 0.5
         if not connected:
             squares[2] = None
         return squares
