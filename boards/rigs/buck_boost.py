@@ -22,7 +22,7 @@ DEFAULTS = {
         "efficiency": 0.72,
         "hz": 2000,
         "max_duty": 0.55,
-        "idle_share": 0.02,
+        "idle_share": 0.01,
         "inductance_uh": None,
         "switch_ohm": None,
         "diode_ohm": None,

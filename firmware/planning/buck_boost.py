@@ -21,12 +21,13 @@ def mean(values: "Any", first: int, end: int) -> float:
 def sure_gap(span: tuple, state: "Any") -> float:
     """The lower side's mean SOC less the upper side's, or 0 if the estimates cannot tell which is the higher.
 
-    An uncertainty that is small against the tolerance is ignored: a move within it cannot do harm.
+    An uncertainty that is small against the tolerance is ignored: a move within it cannot do harm. Otherwise the gap
+    must pass the mean of the two sides' errors, not their sum, as much of the error is common to all cells.
     """
     lo, mid, hi = span
     gap = mean(state.soc, lo, mid) - mean(state.soc, mid, hi)
     doubt = mean(state.soc_error, lo, mid) + mean(state.soc_error, mid, hi)
-    return 0.0 if doubt >= 2.0 * state.tolerance and abs(gap) <= doubt else gap
+    return 0.0 if doubt >= 2.0 * state.tolerance and abs(gap) <= 0.5 * doubt else gap
 
 
 def _add(cells_a: list, span: tuple, lower_a: float, upper_a: float) -> None:

@@ -8,7 +8,7 @@ stages above it is an interval, and the intervals combine from the leaves to the
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Generator, Sequence
+    from collections.abc import Generator
 
 _GOLDEN = 0.381966
 _LEVEL_STEPS = 22
@@ -16,11 +16,11 @@ _TIME_PRECISION = 0.001
 _LONGEST_S = 1e8
 
 
-class _Program:
-    def __init__(
-        self, spans: list, rates: list, soc: "Sequence[float]", capacity_ah: "Sequence[float]", spread: float
-    ) -> None:
-        self.spans, self.rates, self.soc, self.spread = spans, rates, soc, spread
+class Program:
+    """`rates` has StageModel.rates for each stage. `ratings_a` has each cell's least and most current."""
+
+    def __init__(self, spans: list, rates: list, soc: list, capacity_ah: list, ratings_a: list, spread: float) -> None:
+        self.spans, self.rates, self.soc, self.ratings_a, self.spread = spans, rates, soc, ratings_a, spread
         self.capacity_as = [3600.0 * capacity for capacity in capacity_ah]
 
     def slack_as(self, time_s: float, level: float, load_a: float) -> float:
@@ -28,7 +28,9 @@ class _Program:
         # A group's interval is kept at the index of its lowest cell.
         least = [(level - soc) * capacity for soc, capacity in zip(self.soc, self.capacity_as)]
         most = [charge + self.spread * capacity for charge, capacity in zip(least, self.capacity_as)]
-        slack = 1e30
+        least = [max(charge, min(load_a, low_a) * time_s) for charge, (low_a, _) in zip(least, self.ratings_a)]
+        most = [min(charge, max(load_a, high_a) * time_s) for charge, (_, high_a) in zip(most, self.ratings_a)]
+        slack = min(high - low for low, high in zip(least, most))
         for (lo, mid, _), (up_out, up_in, down_out, down_in) in zip(self.spans, self.rates):
             # `shift` is what the stage gives its lower side less what it gives its upper side.
             all_up, all_down = -(up_out + up_in) * time_s, (down_out + down_in) * time_s
@@ -64,23 +66,17 @@ class _Program:
         return best_slack >= 0
 
 
-def least_time_s(
-    spans: list, rates: list, soc: "Sequence[float]", capacity_ah: "Sequence[float]", spread: float, load_a: float = 0.0
-) -> "Generator[None, None, float]":
-    """The bound for a final spread (0 to 1) under a steady load.
-
-    `rates` has, for each stage at full power: the current out of the source and into the sink going up, then the
-    same going down. A load that pulls unequal cells apart faster than the stages can follow is left out.
-    """
+def least_time_s(program: Program, load_a: float = 0.0) -> "Generator[None, None, float]":
+    """The bound under a steady load. One that pulls unequal cells apart faster than the stages follow is left out."""
+    soc, spread, rates = program.soc, program.spread, program.rates
     if max(soc) - min(soc) <= spread:
         return 0.0
-    program = _Program(spans, rates, soc, capacity_ah, spread)
     too_short_s = 0.0
     enough_s = (max(soc) - min(soc) - spread) * min(program.capacity_as) / (4.0 * max(max(rate) for rate in rates))
     while not (yield from program.feasible(enough_s, load_a)):
         too_short_s, enough_s = enough_s, 2.0 * enough_s
         if enough_s > _LONGEST_S:
-            return (yield from least_time_s(spans, rates, soc, capacity_ah, spread)) if load_a else too_short_s
+            return (yield from least_time_s(program)) if load_a else too_short_s
     while enough_s - too_short_s > _TIME_PRECISION * enough_s:
         time_s = 0.5 * (too_short_s + enough_s)
         if (yield from program.feasible(time_s, load_a)):

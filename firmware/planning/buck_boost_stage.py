@@ -45,18 +45,21 @@ class StageModel:
         self.duty_cap = parts["max_duty"]
         self.busy_cap = 1.0 - parts["idle_share"]
 
-    def _cycle(self, duty: float, lower_v: float, upper_v: float, up: bool) -> tuple:
-        """Mean currents out of the source and into the sink, and the diode's share of the period."""
+    def _cycle(self, duty: float, lower_v: float, upper_v: float, up: bool, resistive: float = 1.0) -> tuple:
+        """Mean currents out of the source and into the sink, and the diode's share of the period.
+
+        The cells are taken to have `resistive` times their nominal resistance.
+        """
         if up:
             source_v, source_ohm, sink_v, sink_ohm = lower_v, self.lower_ohm, upper_v, self.upper_ohm
         else:
             source_v, source_ohm, sink_v, sink_ohm = upper_v, self.upper_ohm, lower_v, self.lower_ohm
         sink_v += self.diode_v
         slope = duty / self.reactance_ohm
-        rise = slope * (self.switch_ohm + source_ohm)
+        rise = slope * (self.switch_ohm + resistive * source_ohm)
         peak_a = source_v * slope / (1.0 + rise * (0.5 + rise / 12.0))
         source_a = source_v * slope * duty / (2.0 + rise * (2.0 / 3.0 + rise / 18.0))
-        fall = peak_a * (self.diode_ohm + sink_ohm) / sink_v
+        fall = peak_a * (self.diode_ohm + resistive * sink_ohm) / sink_v
         share = peak_a * self.reactance_ohm / sink_v
         return source_a, peak_a * share / (2.0 + fall * 4.0 / 3.0), share * (6.0 + fall) / (6.0 + 4.0 * fall)
 
@@ -66,10 +69,13 @@ class StageModel:
         return (-source_a, sink_a) if duty > 0 else (sink_a, -source_a)
 
     def max_duty(self, lower_v: float, upper_v: float, up: bool) -> float:
-        """The largest duty that leaves the inductor empty for the idle share of every period."""
+        """The largest duty that leaves the inductor empty for the idle share of every period.
+
+        A cell's resistance helps to empty it, but is not counted on: the cells may be better than their profile.
+        """
         duty = self.duty_cap
         for _ in range(3):
-            busy = duty + self._cycle(duty, lower_v, upper_v, up)[2]
+            busy = duty + self._cycle(duty, lower_v, upper_v, up, 0.0)[2]
             if duty == self.duty_cap and busy <= self.busy_cap:
                 break
             duty = min(self.duty_cap, duty * self.busy_cap / busy)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from boards.rigs.buck_boost import models
 from firmware.planning.buck_boost import transfers
-from firmware.planning.buck_boost_bound import least_time_s
+from firmware.planning.buck_boost_bound import Program, least_time_s
 from firmware.planning.forward import finish
 from host_tools.rigs import Schedule
 
@@ -27,12 +27,18 @@ def plan(case: "Case", socs: list[float], capacities_as: list[float]) -> Schedul
     cell_ohm = cell.r0_ohm * cell.capacity_ah / fmean(capacities_ah)
     stages = models(case.description, cell_ohm)
     spans = [stage.span for stage in stages]
+    settings = case.description["equalizer"]
+    discharge_a, charge_a = settings["discharge_a"] or inf, settings["charge_a"] or inf
+    ratings_a = [
+        (-min(discharge_a, cell.max_discharge_c * each), min(charge_a, cell.max_charge_c * each))
+        for each in capacities_ah
+    ]
     bound_s = load_a = 0.0
     for _ in range(3 if case.load else 1):
         load_a = case.mean_load_a(bound_s) if bound_s else 0.0
         level = fmean(socs) + load_a * bound_s / fmean(capacities_as)
         rates = [_best_rates(stage, _voltages(case, socs, level, load_a, cell_ohm)) for stage in stages]
-        bound_s = finish(least_time_s(spans, rates, socs, capacities_ah, spread, load_a))
+        bound_s = finish(least_time_s(Program(spans, rates, socs, capacities_ah, ratings_a, spread), load_a))
     gains = [(up_in / up_out, down_in / down_out) for up_out, up_in, down_out, down_in in rates]
     draws_as = transfers(spans, gains, socs, capacities_ah, load_a * bound_s)
     steps = [
@@ -40,7 +46,12 @@ def plan(case: "Case", socs: list[float], capacities_as: list[float]) -> Schedul
         for span, draw_as, rate in zip(spans, draws_as, rates, strict=True)
         if abs(draw_as) > 0.5
     ]
-    return Schedule(max(bound_s, _rated_time_s(case, socs, capacities_as, spread)), steps)
+    return Schedule(bound_s, steps)
+
+
+def parts(description: dict[str, Any]) -> dict[str, int]:
+    stages = description["pack"]["rows"] - 1
+    return {"MOSFET": 2 * stages, "diode": 2 * stages, "inductor": stages, "shunt": 2 * stages}
 
 
 def _voltages(case: "Case", socs: list[float], level: float, load_a: float, cell_ohm: float) -> list[list[float]]:
@@ -61,18 +72,6 @@ def _best_rates(stage: "StageModel", way_v: list[list[float]]) -> tuple[float, .
     lo, mid, hi = stage.span
     found = [stage.rates(sum(volts[lo:mid]), sum(volts[mid:hi])) for volts in way_v]
     return tuple(max(currents) for currents in zip(*found, strict=True))
-
-
-def _rated_time_s(case: "Case", socs: list[float], capacities_as: list[float], spread: float) -> float:
-    """No two cells close their gap faster than with one at its discharge rating and the other at its charge rating."""
-    cell, settings = case.cell, case.description["equalizer"]
-    falls = [min(cell.max_discharge_c / 3600, (settings["discharge_a"] or inf) / each) for each in capacities_as]
-    rises = [min(cell.max_charge_c / 3600, (settings["charge_a"] or inf) / each) for each in capacities_as]
-    return max(
-        (high - low - spread) / (fall + rise)
-        for high, fall in zip(socs, falls, strict=True)
-        for low, rise in zip(socs, rises, strict=True)
-    )
 
 
 def _step(span: tuple[int, int, int], draw_as: float, draw_a: float) -> dict[str, Any]:

@@ -7,11 +7,11 @@ from tests.emulator.pico import ROOT, Pico, compiled
 SETUP = """
 import json
 from firmware.estimation.profile import Profile
-from firmware.planning import buck_boost, buck_boost_bound, buck_boost_rules
+from firmware.planning import buck_boost, buck_boost_rules
 from firmware.planning.buck_boost_stage import StageModel, tree
 with open(PROFILE) as file:
     ocv = Profile(json.load(file)).ocv
-parts = {"inductance_uh": 160, "frequency_hz": 2000, "switch_ohm": 0.1, "diode_ohm": 0.01, "diode_v": 0.7,
+parts = {"inductance_uh": 160, "hz": 2000, "switch_ohm": 0.1, "diode_ohm": 0.01, "diode_v": 0.7,
          "max_duty": 0.55, "idle_share": 0.01}
 class state:
     spans = tree(CELLS)
@@ -19,21 +19,27 @@ class state:
     soc_error, capacity_ah, resistance_ohm = [0.001] * CELLS, [1.0] * CELLS, [0.032] * CELLS
     lower_a, upper_a = [-1.2] * (CELLS - 1), [0.9] * (CELLS - 1)
     load_a, period_s, tolerance, spread = 1.0, 2.0, 0.001, 0.002
-    charge_a, discharge_a, min_v, max_v, min_soc, max_soc = 5.4, 10.0, 2.7, 3.5, 0.0, 1.0
+    give_a = take_a = [2.0] * CELLS
+    draw_trim = gift_trim = [1.0] * (CELLS - 1)
 state.cell_v = [ocv(soc) for soc in state.soc]
-models = [StageModel(span, parts, 0.032) for span in state.spans]
+state.side_v = [(sum(state.cell_v[lo:mid]), sum(state.cell_v[mid:hi])) for lo, mid, hi in state.spans]
+state.models = [StageModel(span, parts, 0.032) for span in state.spans]
 knees_v = buck_boost_rules.knee_volts(ocv)
 """
 STEPS = {
-    "optimal": "buck_boost.optimal(models, state)",
-    "adaptive-fuzzy": "buck_boost_rules.adaptive_fuzzy(models, knees_v, state)",
+    "optimal": "buck_boost.optimal(state)",
+    "adaptive-fuzzy": "buck_boost_rules.adaptive_fuzzy(knees_v, state)",
 }
 PROFILE = ROOT / "boards/cells/lfp.json"
 
 
 def board():
     packages = "firmware/__init__.py", "firmware/estimation/__init__.py", "firmware/planning/__init__.py"
-    sources = [*ROOT.glob("firmware/planning/buck_boost*.py"), "firmware/planning/mamdani.py"]
+    sources = [
+        *ROOT.glob("firmware/planning/buck_boost*.py"),
+        "firmware/planning/mamdani.py",
+        "firmware/planning/stages.py",
+    ]
     return Pico(compiled(*packages, *sources, "firmware/estimation/profile.py") | {"cell.json": PROFILE.read_bytes()})
 
 

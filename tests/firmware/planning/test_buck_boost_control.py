@@ -10,14 +10,16 @@ import pytest
 
 from firmware.estimation.profile import Profile
 from firmware.planning import buck_boost, buck_boost_rules
-from firmware.planning.buck_boost_bound import least_time_s
+from firmware.planning.buck_boost_bound import Program, least_time_s
 from firmware.planning.buck_boost_stage import StageModel, layer, tree
+from firmware.planning.forward import finish
+from firmware.planning.stages import cell_currents
 from sim_hal.circuits.buck_boost_stage import stage_currents
 
 LFP = Profile(json.loads((Path(__file__).parents[3] / "boards/cells/lfp.json").read_text()))
 PARTS = {
     "inductance_uh": 160,
-    "frequency_hz": 2000,
+    "hz": 2000,
     "switch_ohm": 0.1,
     "diode_ohm": 0.01,
     "diode_v": 0.7,
@@ -25,15 +27,13 @@ PARTS = {
     "idle_share": 0.01,
 }
 OHM = 0.032
-STRATEGIES = ["optimal", "adaptive-fuzzy", "fuzzy", "mean-difference"]
-
-
-def finish(generator):
-    try:
-        while True:
-            next(generator)
-    except StopIteration as stop:
-        return stop.value
+CONTROLLERS = {
+    "optimal": buck_boost.optimal,
+    "adaptive-fuzzy": partial(buck_boost_rules.adaptive_fuzzy, buck_boost_rules.knee_volts(LFP.ocv)),
+    "fuzzy": buck_boost_rules.soc_fuzzy,
+    "mean-difference": buck_boost_rules.mean_difference,
+}
+STRATEGIES = list(CONTROLLERS)
 
 
 def exact(model, duty, lower_v, upper_v):
@@ -50,15 +50,9 @@ class IdealPack:
         cells = len(soc)
         spans = tree(cells)
         self.models = [StageModel(span, PARTS, OHM) for span in spans]
-        self.controller = {
-            "optimal": partial(buck_boost.optimal, self.models),
-            "adaptive-fuzzy": partial(
-                buck_boost_rules.adaptive_fuzzy, self.models, buck_boost_rules.knee_volts(LFP.ocv)
-            ),
-            "fuzzy": partial(buck_boost_rules.soc_fuzzy, self.models),
-            "mean-difference": partial(buck_boost_rules.mean_difference, self.models),
-        }[strategy]
+        self.controller = CONTROLLERS[strategy]
         self.state = SimpleNamespace(
+            models=self.models,
             spans=spans,
             soc=list(soc),
             soc_error=[0.0] * cells,
@@ -70,24 +64,31 @@ class IdealPack:
             period_s=2.0,
             tolerance=0.001,
             spread=0.002,
-            charge_a=6.0,
-            discharge_a=10.0,
-            min_v=2.7,
-            max_v=3.5,
+            give_a=[6.0] * cells,
+            take_a=[6.0] * cells,
+            draw_trim=[1.0] * len(spans),
+            gift_trim=[1.0] * len(spans),
         )
         vars(self.state).update(changes)
         self.measure()
 
     def measure(self):
         state = self.state
-        self.cells_a = [state.load_a + amps for amps in buck_boost.equalizer_currents(state)]
+        self.cells_a = [state.load_a + amps for amps in cell_currents(state.spans, state.lower_a, state.upper_a)]
         state.cell_v = [LFP.ocv(soc) + OHM * amps for soc, amps in zip(state.soc, self.cells_a)]
+        state.side_v = [
+            (
+                sum(state.cell_v[lo:mid]) - lower_a * OHM * (mid - lo),
+                sum(state.cell_v[mid:hi]) - upper_a * OHM * (hi - mid),
+            )
+            for (lo, mid, hi), lower_a, upper_a in zip(state.spans, state.lower_a, state.upper_a)
+        ]
 
     def step(self):
         state = self.state
         duties = finish(self.controller(state))
         for k, (model, duty) in enumerate(zip(self.models, duties)):
-            volts = buck_boost.side_volts(model, state, k)
+            volts = state.side_v[k]
             limit = model.max_duty(*volts, duty > 0)
             (state.lower_a[k], state.upper_a[k]), _ = exact(model, max(-limit, min(limit, duty)), *volts)
             self.measure()
@@ -119,8 +120,9 @@ def test_stage_model_agrees_with_the_simulator_and_stays_discontinuous(span, sig
     for _ in range(30):
         volts = span[1] * rng.uniform(2.6, 4.2), (span[2] - span[1]) * rng.uniform(2.6, 4.2)
         limit = model.max_duty(*volts, sign > 0)
-        assert not exact(model, sign * limit, *volts)[1]
-        assert limit == 0.55 or (limit < 0.55 and exact(model, sign * limit * 1.02, *volts)[1])
+        lossless = StageModel(span, PARTS, 0.0)
+        assert not exact(model, sign * limit, *volts)[1] and not exact(lossless, sign * limit, *volts)[1]
+        assert limit == 0.55 or (limit < 0.55 and exact(lossless, sign * limit * 1.02, *volts)[1])
         duty = rng.uniform(0.02, limit)
         currents = model.currents(sign * duty, *volts)
         assert currents == pytest.approx(exact(model, sign * duty, *volts)[0], rel=0.003)
@@ -133,8 +135,9 @@ def test_optimal_comes_close_to_the_bound_on_random_packs(seed):
     soc = [rng.uniform(0.3, 0.7) for _ in range(2 + seed)]
     pack = IdealPack("optimal", soc, rng.choice([0, 0.5, -0.5]), [rng.uniform(0.85, 1.15) for _ in soc])
     state = pack.state
-    rates = buck_boost.rates(pack.models, [buck_boost.side_volts(m, state, k) for k, m in enumerate(pack.models)])
-    bound_s = finish(least_time_s(state.spans, rates, soc, state.capacity_ah, state.spread, state.load_a))
+    rates = [model.rates(*volts) for model, volts in zip(pack.models, state.side_v)]
+    program = Program(state.spans, rates, soc, state.capacity_ah, [(-9, 9)] * len(soc), state.spread)
+    bound_s = finish(least_time_s(program, state.load_a))
     assert 0.97 * bound_s < pack.level() < 1.15 * bound_s + 10
 
 
@@ -146,24 +149,16 @@ def test_the_papers_controllers_level_uneven_trees_more_slowly_than_optimal(stra
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_no_charge_moves_between_cells_that_cannot_be_told_apart(strategy):
-    duties = IdealPack(strategy, [0.55, 0.45, 0.5, 0.08], soc_error=[0.2, 0.2, 0.2, 0.02]).step()
+    duties = IdealPack(strategy, [0.5, 0.42, 0.5, 0.15], soc_error=[0.2, 0.2, 0.3, 0.02]).step()
     assert duties[0] == 0 and duties[1] > 0 and duties[2] == 0
 
 
 @pytest.mark.parametrize(("load_a", "soc"), [(3, [0.5, 0.35, 0.2, 0.05]), (-3, [0.9, 0.8, 0.7, 0.6])])
-def test_optimal_keeps_within_the_cells_current_limits(load_a, soc):
-    pack = IdealPack("optimal", soc, load_a, charge_a=4.0, discharge_a=4.0)
+def test_optimal_fills_the_room_that_the_cells_have(load_a, soc):
+    pack = IdealPack("optimal", soc, load_a, give_a=[4.0 - load_a] * 4, take_a=[4.0 + load_a] * 4)
     for _ in range(50):
         pack.step()
-        assert 3.8 < max(abs(amps) for amps in pack.cells_a) <= 4.0
-
-
-@pytest.mark.parametrize("soc", [[0.999, 0.97], [0.03, 0.002]])
-def test_optimal_tapers_to_keep_cells_in_the_voltage_window(soc):
-    pack = IdealPack("optimal", soc, max_v=3.41, min_v=2.9)
-    start_v = list(pack.state.cell_v)
-    assert 0 < pack.step()[0] < 0.45
-    assert pack.state.cell_v[1] <= max(3.41, start_v[1]) and pack.state.cell_v[0] >= 2.9
+        assert 3.8 < max(abs(amps) for amps in pack.cells_a) < 4.15  # StageLimits takes off the rest.
 
 
 def test_voltage_scale_follows_the_cells_curve():
