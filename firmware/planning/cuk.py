@@ -44,6 +44,7 @@ class Chain:
         self.up_gain = up_gain
         self.down_a = down_a
         self.down_gain = down_gain
+        self.pinned_a: dict[int, float] = {}  # Cells that carry this current, wherever it leaves them.
 
     def cell_currents(self, draws_a: "list[float]") -> "list[float]":
         """What the links add to each cell's current. A positive draw goes up the chain."""
@@ -94,7 +95,7 @@ class _Search:
         chain = self.chain
         last = len(chain.soc) - 1
         least = self._arrives_shuttling if self.shuttle else self._arrives
-        spread, per_s = self.spread, 1 / time_s
+        spread, per_s, pinned_a = self.spread, 1 / time_s, chain.pinned_a
         verdict = 0
         in_least_a = in_most_a = 0.0
         for k in range(last + 1):
@@ -102,6 +103,8 @@ class _Search:
             need_a = (level - chain.soc[k]) * rate_a + self.drift_a[k]
             room_a = need_a + spread * rate_a
             low_a, high_a = chain.low_a[k], chain.high_a[k]
+            if k in pinned_a:
+                need_a = room_a = pinned_a[k]
             if need_a > high_a:
                 verdict |= _SHORT
             elif need_a < low_a:
@@ -198,7 +201,7 @@ def bound(chain: Chain, spread: float) -> "Generator[None, None, float | None]":
 
 
 def plan(
-    chain: Chain, spread: float, period_s: float, guess_s: float = 0.0
+    chain: Chain, spread: float, period_s: float, guess_s: float = 0.0, precision: float = 2e-3
 ) -> "Generator[None, None, tuple[float, list[float]] | None]":
     """The shortest time, at least `period_s`, and the steady draw of each link that achieves it.
 
@@ -209,7 +212,7 @@ def plan(
     if max(chain.soc) - min(chain.soc) <= spread:
         return 0.0, [0.0] * (len(chain.soc) - 1)
     search = _Search(chain, spread, False)
-    time_s = yield from search.shortest(guess_s or _first_guess_s(chain), period_s, 2e-3)
+    time_s = yield from search.shortest(guess_s or _first_guess_s(chain), period_s, precision)
     if time_s is None:
         return None
     return time_s, (yield from search.draws(time_s))

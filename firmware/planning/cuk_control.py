@@ -1,7 +1,7 @@
 """The Ćuk planners as controllers: from the state of firmware/strategies/stages.py to a signed duty for each link."""
 
 from firmware.planning import cuk
-from firmware.planning.cuk_haste import hasten
+from firmware.planning.cuk_haste import go_round, hasten
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -63,5 +63,6 @@ class Optimal:
             return [0.0] * len(state.models)
         self._time_s, draws_a = answer
         self._extra["left_s"] = round(self._time_s)
-        yield from hasten(chain, draws_a, self._time_s, state.period_s)
+        time_s, draws_a = yield from go_round(chain, state.spread, draws_a, self._time_s, state.period_s)
+        yield from hasten(chain, draws_a, time_s, state.period_s)
         return duties(state, draws_a)

@@ -1,4 +1,6 @@
-"""Uses the current that a plan leaves spare. The plan takes the cells' voltages as fixed, and they are not."""
+"""Uses the current that a plan leaves spare. A plan takes the voltages and the load as fixed, and neither is."""
+
+from firmware.planning.cuk import plan
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -9,6 +11,37 @@ if TYPE_CHECKING:
 _FULL = 0.97  # of a link's current
 _HASTE = 0.3  # of the time left
 _LEAST_PERIODS = 3
+_PINNINGS = 2
+_SOONEST = 0.1  # of the time left
+_LOADED = 0.05  # of a link's current
+
+
+def _full_links(chain: "Chain", draws_a: "list[float]") -> "list[int]":
+    return [j for j, a in enumerate(draws_a) if not -_FULL * chain.down_a[j] <= a <= _FULL * chain.up_a[j]]
+
+
+def go_round(
+    chain: "Chain", spread: float, draws_a: "list[float]", time_s: float, period_s: float
+) -> "Generator[None, None, tuple[float, list[float]]]":
+    """Where a load leaves a cell so little room that it sets the time, keep it at its limit and plan the rest sooner.
+
+    If the load stays, that costs no time. If it goes, the other cells' work has been done. Returns the new plan.
+    """
+    soonest_s = max(period_s, _SOONEST * time_s)
+    for _ in range(_PINNINGS if abs(chain.load_a) > _LOADED * max(chain.up_a) else 0):
+        pinned_a = {}
+        for k, amps in enumerate(chain.cell_currents(draws_a)):
+            limit_a = chain.high_a[k] if amps > 0 else chain.low_a[k]
+            if limit_a and amps / limit_a > _FULL:
+                pinned_a[k] = limit_a
+        if len(pinned_a) <= len(chain.pinned_a) or time_s <= soonest_s or _full_links(chain, draws_a):
+            break
+        chain.pinned_a = pinned_a
+        sooner = yield from plan(chain, spread, soonest_s, time_s, 0.04)
+        if not sooner:
+            break
+        time_s, draws_a = sooner
+    return time_s, draws_a
 
 
 def _change(chain: "Chain", draws_a: "list[float]", cells_a: "list[float]", j: int, draw_a: float) -> None:
@@ -32,7 +65,7 @@ def hasten(chain: "Chain", draws_a: "list[float]", time_s: float, period_s: floa
     That raises the voltage behind such a link and lowers the one ahead of it, so it carries more. No link turns round.
     """
     soc, capacity_as, links = chain.soc, chain.capacity_as, len(draws_a)
-    ends = [j for j, a in enumerate(draws_a) if not -_FULL * chain.down_a[j] <= a <= _FULL * chain.up_a[j]]
+    ends = _full_links(chain, draws_a)
     horizon_s = max(_HASTE * time_s, _LEAST_PERIODS * period_s)
     if not ends or horizon_s >= time_s:
         return

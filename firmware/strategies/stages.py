@@ -21,8 +21,10 @@ _SLICE_STEPS = 25
 _GLANCE_EVERY_MS = 15_000
 _GLANCE_MS = 80
 _REST_MS = 2000
+_NEAR = 0.25  # of the tolerance: from here on the verdict is tried between control steps too
 _INSIDE = 0.03  # of the tolerance, so that the estimate's own drift does not undo the verdict
-_TIGHTEST = 0.15  # of the tolerance: aiming closer than this only chases the estimate's noise
+_AIM = 0.6  # of the room that the errors leave: the job ends on the way there, at full speed
+_TIGHTEST = 0.1  # of the tolerance: aiming closer than this only chases the estimate's noise
 _TAPER_S = 20.0  # No cell is driven faster than would take it to the edge of its SOC window in this time.
 _LET_GO_MS = 120_000
 _PATIENCE_MS = 1_200_000
@@ -51,7 +53,7 @@ class State:
         self.charge_a = min(settings["charge_a"] or 1e6, profile.max_charge_c * min(self.capacity_ah))
         self.discharge_a = min(settings["discharge_a"] or 1e6, profile.max_discharge_c * min(self.capacity_ah))
         self.tolerance = reach = view.goal.reach
-        self.spread = 2 * max(_TIGHTEST * reach, (1 - 2 * _INSIDE) * reach - max(self.soc_error))
+        self.spread = 2 * max(_TIGHTEST * reach, _AIM * (reach - max(self.soc_error)))
 
 
 def _sliced(steps: "Generator") -> "Generator[None, None, Any]":
@@ -138,6 +140,13 @@ def balance(view: "View", control: "Callable[[State], Generator]") -> "Generator
             yield Wish(_REST_MS, "rest")
             yield _wish(0, order, False)
             continue
-        # The order is given again before the next step, as a checkpoint may have come between.
-        yield _wish(max(0, (period_ms if running else _REST_MS) - (view.now_ms() - begun_ms)), order, running)
-        yield _wish(0, order, running)
+        end_ms = begun_ms + (period_ms if running else _REST_MS)
+        while True:
+            yield _wish(
+                max(0, min(end_ms - view.now_ms(), 1000 if miss < _NEAR * reach else period_ms)), order, running
+            )
+            if view.now_ms() >= end_ms:
+                break
+            if view.goal.miss(view.socs(), view.errors) <= -_INSIDE * reach:
+                return None
+        yield _wish(0, order, running)  # A checkpoint may have come between.
