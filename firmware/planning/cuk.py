@@ -44,7 +44,7 @@ class Chain:
         self.up_gain = up_gain
         self.down_a = down_a
         self.down_gain = down_gain
-        self.pinned_a: dict[int, float] = {}  # Cells that carry this current, wherever it leaves them.
+        self.excused = 0  # With 1, a cell charged at its limit need not reach the band; with -1, one discharged at it.
 
     def cell_currents(self, draws_a: "list[float]") -> "list[float]":
         """What the links add to each cell's current. A positive draw goes up the chain."""
@@ -95,7 +95,7 @@ class _Search:
         chain = self.chain
         last = len(chain.soc) - 1
         least = self._arrives_shuttling if self.shuttle else self._arrives
-        spread, per_s, pinned_a = self.spread, 1 / time_s, chain.pinned_a
+        spread, per_s, excused = self.spread, 1 / time_s, chain.excused
         verdict = 0
         in_least_a = in_most_a = 0.0
         for k in range(last + 1):
@@ -103,8 +103,10 @@ class _Search:
             need_a = (level - chain.soc[k]) * rate_a + self.drift_a[k]
             room_a = need_a + spread * rate_a
             low_a, high_a = chain.low_a[k], chain.high_a[k]
-            if k in pinned_a:
-                need_a = room_a = pinned_a[k]
+            if excused > 0 and need_a > high_a:
+                need_a = high_a
+            elif excused < 0 and room_a < low_a:
+                room_a = low_a
             if need_a > high_a:
                 verdict |= _SHORT
             elif need_a < low_a:

@@ -11,8 +11,7 @@ if TYPE_CHECKING:
 _FULL = 0.97  # of a link's current
 _HASTE = 0.3  # of the time left
 _LEAST_PERIODS = 3
-_PINNINGS = 2
-_SOONEST = 0.1  # of the time left
+_SOONEST = 0.3  # of the time left
 _LOADED = 0.05  # of a link's current
 
 
@@ -23,25 +22,17 @@ def _full_links(chain: "Chain", draws_a: "list[float]") -> "list[int]":
 def go_round(
     chain: "Chain", spread: float, draws_a: "list[float]", time_s: float, period_s: float
 ) -> "Generator[None, None, tuple[float, list[float]]]":
-    """Where a load leaves a cell so little room that it sets the time, keep it at its limit and plan the rest sooner.
+    """Where a load leaves cells so little room that they set the time, keep them at their limit and level the rest.
 
-    If the load stays, that costs no time. If it goes, the other cells' work has been done. Returns the new plan.
+    If the load stays, that costs a little loss and no time. If it goes, the other cells' work has been done. Returns the new plan.
     """
-    soonest_s = max(period_s, _SOONEST * time_s)
-    for _ in range(_PINNINGS if abs(chain.load_a) > _LOADED * max(chain.up_a) else 0):
-        pinned_a = {}
-        for k, amps in enumerate(chain.cell_currents(draws_a)):
-            limit_a = chain.high_a[k] if amps > 0 else chain.low_a[k]
-            if limit_a and amps / limit_a > _FULL:
-                pinned_a[k] = limit_a
-        if len(pinned_a) <= len(chain.pinned_a) or time_s <= soonest_s or _full_links(chain, draws_a):
-            break
-        chain.pinned_a = pinned_a
-        sooner = yield from plan(chain, spread, soonest_s, time_s, 0.04)
-        if not sooner:
-            break
-        time_s, draws_a = sooner
-    return time_s, draws_a
+    soonest_s = _SOONEST * time_s
+    if abs(chain.load_a) < _LOADED * max(chain.up_a) or soonest_s < period_s or _full_links(chain, draws_a):
+        return time_s, draws_a
+    chain.excused = 1 if chain.load_a > 0 else -1
+    sooner = yield from plan(chain, spread, soonest_s, soonest_s, 0.04)
+    chain.excused = 0
+    return sooner if sooner and sooner[0] < time_s else (time_s, draws_a)
 
 
 def _change(chain: "Chain", draws_a: "list[float]", cells_a: "list[float]", j: int, draw_a: float) -> None:
