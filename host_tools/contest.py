@@ -4,15 +4,17 @@ import argparse
 import multiprocessing
 import signal
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from host_tools import rigs
 from host_tools.case import Case
 from host_tools.errors import InputError
-from host_tools.make_case import from_args
+from host_tools.make_case import from_args, rig_choice
+from host_tools.readers import options as reading
+from host_tools.readers.packs import read_pack
 from host_tools.report import write_outputs
 from host_tools.report.comparison import Comparison, Run
 from host_tools.simulate import simulate
@@ -37,30 +39,31 @@ def entries(args: argparse.Namespace, comparison: Comparison) -> list[Entry]:
     named = _listed("--rig", args.rig) or ["forward"]
     everything = sorted(rigs.names(), key=lambda name: name != "forward")
     chosen = list(dict.fromkeys(rig for name in named for rig in (everything if name == "all" else [name])))
-    cases = {}
-    for rig in chosen:
-        try:
-            case = from_args(_arguments_for(rig, args, len(chosen) > 1))
-        except InputError as error:
-            if rig in named:
-                raise
-            comparison.leave_out(rig, str(error))
-            continue
-        label = Path(rig).stem
-        cases[f"{label}-{len(cases) + 1}" if label in cases else label] = case
-    if not cases:
-        raise InputError(comparison.left_out[0]["reason"])
+    pack = read_pack(args.pack, reading.from_args(args))
+    kinds = {rig: rig_choice(argparse.Namespace(**vars(args) | {"rig": rig}))[0] for rig in chosen}
     wanted = _listed("--strategy", args.strategy) or ["all"] * (len(chosen) == 1)
-    offered = {label: rigs.strategies(case.description["name"]) for label, case in cases.items()}
-    known = list(dict.fromkeys(name for names in offered.values() for name in names))
+    known = list(dict.fromkeys(name for kind in kinds.values() for name in rigs.strategies(kind)))
     for name in wanted:
         if name not in (*known, "all"):
             raise InputError(f"--strategy {name}: the strategies here are {', '.join(known)}")
-    return [
-        Entry(label, replace(case, request=case.request | {"strategy": strategy}))
-        for label, case in cases.items()
-        for strategy in [name for name in offered[label] if name in wanted or "all" in wanted] or offered[label][:1]
-    ]
+    found: list[Entry] = []
+    for number, (rig, kind) in enumerate(kinds.items(), 1):
+        offered, label = rigs.strategies(kind), Path(rig).stem
+        if any(entry.rig == label for entry in found):
+            label += f"-{number}"
+        for strategy in [name for name in offered if name in wanted or "all" in wanted] or offered[:1]:
+            try:
+                found.append(Entry(label, from_args(_arguments(args, rig, kind, strategy, len(chosen) > 1), pack)))
+            except InputError as error:
+                if rig in named:
+                    raise
+                comparison.leave_out(rig, str(error))
+    if not found:
+        raise InputError(comparison.left_out[0]["reason"])
+    for name in rigs.own_options():
+        if getattr(args, name) and not any(name in entry.case.request["options"] for entry in found):
+            raise InputError(f"--{name.replace('_', '-')} applies to none of these rigs and strategies")
+    return found
 
 
 def _listed(option: str, given: list[str] | None) -> list[str]:
@@ -70,14 +73,16 @@ def _listed(option: str, given: list[str] | None) -> list[str]:
     return names
 
 
-def _arguments_for(rig: str, args: argparse.Namespace, among_others: bool) -> argparse.Namespace:
-    """Among several rigs, a current is meant for those that have one to set."""
-    own = vars(args) | {"rig": rig, "strategy": None}
-    if among_others and rig in rigs.names():
-        for section in ("equalizer", "charger"):
-            if not rigs.board_module(rig).DEFAULTS.get(section, {}).get("current_a"):
-                own[f"{section}_current"] = None
-    return argparse.Namespace(**own)
+def _arguments(args: argparse.Namespace, rig: str, kind: str, strategy: str, several: bool) -> argparse.Namespace:
+    """Those of one job. An option that only some jobs have is meant for those."""
+    own = vars(args) | {"rig": rig, "strategy": strategy}
+    for section in ("equalizer", "charger"):
+        if several and not rigs.board_module(kind).DEFAULTS.get(section, {}).get("current_a"):
+            own[f"{section}_current"] = None
+    host, taken = rigs.host_module(kind), {}
+    with suppress(InputError):
+        taken = host.options(argparse.Namespace(**own)) if hasattr(host, "options") else {}
+    return argparse.Namespace(**own | {name: None for name in rigs.own_options() if name not in taken})
 
 
 def parts(description: dict[str, Any]) -> dict[str, int]:

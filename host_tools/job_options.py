@@ -48,9 +48,7 @@ def add_rig(parser: argparse.ArgumentParser, job: bool = True) -> None:
         group.add_argument("--strategy", metavar="NAME", help="default: optimal")
         group.add_argument("--tolerance", type=number(0, 50), default=1.0, metavar="POINTS", help="default: 1")
         group.add_argument("--max-time", type=number(1, 1e8), metavar="SECONDS", help="end the job by then")
-    for module in rigs.host_modules():
-        if hasattr(module, "add_arguments"):
-            module.add_arguments(group)
+        rigs.add_arguments(group)
     reading.add_arguments(parser)
 
 
@@ -60,6 +58,7 @@ def add_simulator(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--seed", type=int, metavar="N", help="draws the imperfections (default: 0)")
     group.add_argument("--ideal", action="store_true", help="the papers' conditions: exact sensors, known SOC")
     group.add_argument("--fault", action="append", metavar="NAME@SECONDS[:CELL]", help="inject a fault; repeats")
+    group.add_argument("--pybamm", metavar="MODEL[:PARAMETERS]", help="take the cells from PyBaMM: SPM, SPMe or DFN")
     group.add_argument("--interpreter", choices=("cpython", "micropython"), help="what runs the firmware")
 
 

@@ -9,7 +9,7 @@ from boards.describe import describe
 from firmware.estimation.profile import Profile
 from host_tools import rigs
 from host_tools.case import Case
-from host_tools.cells import load_profile
+from host_tools.cells import load_profile, outlook
 from host_tools.errors import InputError
 from host_tools.readers import options as reading
 from host_tools.readers.pack import Pack, Row
@@ -19,14 +19,15 @@ Sections = dict[str, dict[str, Any]]
 _LFP_V = 3.1, 3.4
 
 
-def from_args(args: argparse.Namespace) -> Case:
+def from_args(args: argparse.Namespace, pack: Pack | None = None) -> Case:
     """For the simulator or a plan. The job is `align` if there is a target, and `balance` if not."""
     if args.pack is None:
         raise InputError("name a pack file, or a board with --port")
-    case = from_pack(args, read_pack(args.pack, reading.from_args(args)))
+    case = from_pack(args, pack or read_pack(args.pack, reading.from_args(args)))
     case.request = request_from(args, case.description)
     _check_cells(case)
     check_target(case.request, case.cell)
+    case.notes += outlook.notes(case)
     return case
 
 
@@ -50,6 +51,7 @@ def from_pack(args: argparse.Namespace, pack: Pack, profile: dict[str, Any] | No
     case.nominal_ah, case.load = args.capacity, load
     case.seed, case.ideal = getattr(args, "seed", None) or 0, getattr(args, "ideal", False)
     case.interpreter = getattr(args, "interpreter", None) or "cpython"
+    case.pybamm = getattr(args, "pybamm", None)
     case.faults = [_fault(text, len(rows) * rows[0].series) for text in getattr(args, "fault", None) or ()]
     return case
 
@@ -67,6 +69,9 @@ def request_from(args: argparse.Namespace, description: dict[str, Any]) -> dict[
     host = rigs.host_module(rig)
     request = {"command": command, "strategy": args.strategy or known[0], "target_pct": target, "at_most": at_most}
     request |= {"tolerance_pct": args.tolerance, "options": host.options(args) if hasattr(host, "options") else {}}
+    for name in rigs.own_options():
+        if getattr(args, name, None) and name not in request["options"]:
+            raise InputError(f"--{name.replace('_', '-')} does not apply to the {rig} rig")
     return request | ({"max_time_s": args.max_time} if args.max_time else {})
 
 

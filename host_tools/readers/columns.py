@@ -72,7 +72,8 @@ class Quantity:
         """Whether a heading that does not match may still be meant as this quantity."""
         words = [squash(word) for word in re.split(r"[\W_]+", heading) if word]
         names = [name.partition(":")[0] for name in self.names.split()]
-        return any(len(word) > 2 and get_close_matches(word, names, cutoff=0.87) or self.unit(word) for word in words)
+        misspelt = any(len(word) > 5 and get_close_matches(word, names, cutoff=0.87) for word in words)
+        return misspelt or any(word in names and len(word) > 2 or self.unit(word) for word in words)
 
 
 _VOLTS = {"v": 1.0, "mv": 1e-3}

@@ -118,6 +118,14 @@ class Comparison:
         rows = [[self.name(run), *(fixed(run["losses_wh"].get(kind), 3) for kind in kinds)] for run in self.runs]
         return [["Lost in, Wh", *map(words, kinds)], *rows]
 
+    def part_lists(self) -> dict[str, dict[str, int]]:
+        """One for each rig, and one more for a strategy that needs other parts."""
+        found: dict[str, dict[str, int]] = {}
+        for run in self.runs:
+            if found.setdefault(run["rig"], run["parts"]) != run["parts"]:
+                found[f"{run['rig']} {run['strategy']}"] = run["parts"]
+        return found
+
     def remarks(self) -> list[str]:
         lines = []
         for run in self.runs:
@@ -173,7 +181,7 @@ class Comparison:
             losses=self.loss_table(),
             remarks=self.remarks(),
             spread=charts.line_chart("%", x, series, 2),
-            parts={run["rig"]: run["parts"] for run in self.runs if run["parts"]},
+            parts=self.part_lists(),
         )
 
     def write(self, out_dir: str | Path) -> Path:

@@ -5,6 +5,7 @@ A module has `plan(case, socs, capacities_as) -> Schedule`. It may have `ROWS_AR
 A rig may name another's module as `HOST` in boards/rigs.
 """
 
+import argparse
 import importlib
 import pkgutil
 from dataclasses import dataclass, field
@@ -41,6 +42,19 @@ def host_module(rig: str) -> ModuleType:
 
 def host_modules() -> list[ModuleType]:
     return [_import(__name__, module.name) for module in pkgutil.iter_modules(__path__)]
+
+
+def add_arguments(group: Any) -> None:
+    for module in host_modules():
+        if hasattr(module, "add_arguments"):
+            module.add_arguments(group)
+
+
+def own_options() -> list[str]:
+    """The options that only some rigs have, as argparse and a request name them."""
+    parser = argparse.ArgumentParser()
+    add_arguments(parser)
+    return list(vars(parser.parse_args([])))
 
 
 def strategies(rig: str) -> list[str]:

@@ -29,6 +29,13 @@ def test_a_strategy_or_a_current_goes_to_the_rigs_that_have_it(pack):
     assert found == (["forward-median", "passive-optimal"], [])
 
 
+def test_a_baseline_gets_its_own_hardware_and_options(pack):
+    args = make_parser().parse_args(["compare", str(pack), "--rig", "three-port", "--alpha", "0.5"])
+    cases = {entry.case.request["strategy"]: entry.case for entry in contest.entries(args, Comparison())}
+    assert [name for name, case in cases.items() if case.request["options"]] == ["lowest-first"]
+    assert [name for name, case in cases.items() if "bleed resistor" in contest.parts(case.description)] == ["passive"]
+
+
 def test_all_leaves_out_the_rigs_that_cannot_serve(pack):
     folders, left_out = chosen(pack, "--rig", "all", "--target", 30)
     assert {"forward-optimal", "passive-optimal"} <= set(folders) and {"smsc", "cuk"} <= set(left_out)
