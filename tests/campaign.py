@@ -52,8 +52,16 @@ def _passive(chance):
     return pack, ["align", "--target", round(middle + chance.choice((-3, 3)), 1)], {}
 
 
+def _three_port(chance):
+    modules = chance.choice((2, 3, 5))
+    middle, pack = _small_pack(chance, modules, 2.2)
+    pack["series"] = [chance.choice((2, 4, 7))] * modules
+    words = ["align", "--target", round(middle + chance.choice((-1, 1)) * chance.uniform(3, 6), 1)]
+    return pack, [*words, "--strategy", chance.choice(("optimal", "lowest-first"))], {}
+
+
 # By rig: (columns of the pack file, the command, settings of the description or None)
-RECIPES = {"forward": _forward, "passive": _passive}
+RECIPES = {"forward": _forward, "passive": _passive, "three-port": _three_port}
 
 
 def make_case(rig, seed):
@@ -82,7 +90,7 @@ def trial(rig, fault, seed):
     result = simulate(case)[0]
     truth, codes = result["truth"], [entry["code"] for entry in result["faults"]]
     felt_s = truth["faults_felt_s"].get(fault)
-    felt = felt_s is not None and felt_s < result["duration_s"] + 0.5
+    felt = felt_s is not None and (bool(codes) or felt_s < result["duration_s"])
     problems = [f"violation: {entry}" for entry in truth["violations"]]
     if result["status"] == "done" and true_miss(result) > 0:
         problems.append(f"false done, by {true_miss(result):.2f} points")

@@ -57,4 +57,5 @@ case.assertRaises = assert_raises
 case.assertRaisesRegex = assert_raises_regex
 case.skipTest = skip_test
 
+del sys.path[0]  # This folder, whose subfolders would hide the packages that they mirror.
 unittest.main(__import__(sys.argv[1][:-3].replace("/", "."), None, None, ["*"]))

@@ -62,11 +62,11 @@ class TestRelayMatrix(unittest.TestCase):
             self.check_every_pair(board)
 
     def test_goes_from_any_cell_to_any_other_on_plain_pins(self):
-        free = "X1 X2 X3 X4 X5 X6 X7 X8 X9 X10 X11 X12 X17 X18 X19 X20 X21 X22 Y1 Y2 Y3 Y4 Y5 Y6 Y7 Y8 Y9 Y10 Y11 Y12"
+        free = "X1 X2 X3 X4 X5 X6 X7 X8 X11 X12 X18 X19 X20 X21 X22 Y1 Y2 Y3 Y4 Y5 Y6 Y7 Y8 Y9 Y10 Y11 Y12"
         sections = {"charger": {"kind": "none"}}
         taken = describe("forward", "pyboard", sections)["pins"]
         free = [pin for pin in free.split() if all(pin != taken[role] or "relay" in role for role in taken)]
-        pins = {"relay_%s_%d" % (part, relay): free.pop() for relay in range(7) for part in ("coil", "sense")}
+        pins = {"relay_%s_%d" % (part, relay): free.pop() for part in ("coil", "sense") for relay in range(7)}
         with OnBench([50] * 2, board="pyboard", sections=dict(sections, relays={"drive": "gpio"}, pins=pins)) as board:
             self.check_every_pair(board)
 

@@ -33,7 +33,7 @@ class TestReactionTimes(unittest.TestCase):
                     self.assertLess(taken_s, limit_s, name)
 
     def test_an_over_current_that_the_alert_does_not_face(self):
-        with OnBench(sections={"equalizer_shunt": {"chip": "ina226"}}) as board:
+        with OnBench(sections={"pack_shunt": {"chip": "ina226"}, "equalizer_shunt": {"chip": "ina226"}}) as board:
             controller = working(board)
             board.bench.mcu.duty = lambda pin: 0.9
             self.assertLess(seconds_to_safe(board, board.bench.changed), 0.02)
