@@ -81,10 +81,11 @@ class Console:
 
     def charge(self, amps: float, seconds: float = 5) -> None:
         charger = self._rig.charger
-        if not charger:
+        rated_a = charger.rated_a if charger else self._rig.equalizer.charger_a
+        if not rated_a:
             raise ValueError("this rig has no charger")
-        number("amps", amps, -charger.rated_a, charger.rated_a)
-        if not charger.adjustable and abs(amps) != charger.rated_a:
+        number("amps", amps, -rated_a, rated_a)
+        if charger and not charger.adjustable and abs(amps) != charger.rated_a:
             raise ValueError("this charger gives only %g or -%g A" % (charger.rated_a, charger.rated_a))
         self._hold(seconds, lambda: Wish(_STEP_MS, charger_a=amps), bool(amps))
 

@@ -10,7 +10,7 @@ from sim_hal.runner import prepare
 def setup_for(socs_pct=(50, 54, 46, 50), rig="forward", cell="nca", board="pico", sections=None, **conditions):
     with open(ROOT + "boards/cells/%s.json" % cell) as file:
         profile = json.load(file)
-    sections = dict(sections or {}, pack={"rows": len(socs_pct), "capacity_ah": 3.0})
+    sections = dict(sections or {}, pack={"rows": len(socs_pct), "series": 1, "capacity_ah": 3.0})
     row = {"capacity_ah": 3.0, "series": 1, "voltage_v": None, "resistance_mohm": None}
     rows = [dict(row, soc_pct=soc) for soc in socs_pct]
     return dict(conditions, description=describe(rig, board, sections), profile=profile, rows=rows)

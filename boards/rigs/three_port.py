@@ -40,6 +40,7 @@ _PLAIN_ROLES = ["bus_run", "pack_run", "module_run", "bus_sense"]
 _PLAIN_PINS: "dict[str, tuple]" = {"pico": (14, 15, 22, 28), "pyboard": ("X4", "Y11", "Y12", "X21")}
 # A slice counts to 65535 without its divider, and the top leaves 600 steps for a half period.
 _RANGES = {"hz": (2000, 100_000), "bus_v": (5, 1500), "time_constant_us": (50, 100_000), "total_a": (0.01, 2000)}
+_ALERT = 1.15  # times a port's rating. The loops approach from below, so the alerts can be close.
 _CELL_V = 3.75
 _LINK = 0.14  # shift * (1 - shift) at the rated current, where a shift of 0.4 would give 0.24
 
@@ -68,6 +69,8 @@ def complete(description: dict, pinout: "Any") -> "list[str]":
     for port, amps in zip(_PORTS, (port_a, port_a, module_a / rows)):
         referred_uh = 1e6 * _LINK * pack_v / (4 * equalizer["hz"] * amps)
         fill(equalizer, **{port + "_uh": referred_uh * (equalizer[port + "_turns"] / turns) ** 2})
+    fill(description["port_shunt"], limit_a=_ALERT * port_a)
+    fill(description["equalizer_shunt"], limit_a=_ALERT * module_a)
     fill_shunt(description["port_shunt"], port_a, 4.3 * cells)
     fill_shunt(description["equalizer_shunt"], module_a, 4.25 * cells / rows)
 
