@@ -125,8 +125,7 @@ class Job:
         controller, record, clock = self._controller, self.record, self._controller.clock
         module, function = controller.rig.strategies[self.request["strategy"]].split(":")
         begin = getattr(__import__(module, None, None, (function,)), function)
-        level = view.goal.level
-        if self.request["strategy"] == "optimal" and level is not None and view.least_error(level) > FLAT_ERROR:
+        if self.request["strategy"] == "optimal" and self._is_flat(view):
             from firmware.strategies.anchor import anchored
 
             strategy = anchored(view, begin)
@@ -154,6 +153,12 @@ class Job:
                 saved_ms = clock.now_ms
         return "the time limit of %g s was reached" % self.request["max_time_s"]
 
+    def _is_flat(self, view: View) -> bool:
+        """Whether the voltage hides the SOC where the job is to end, on a rig that could go to a knee."""
+        if "align" not in view.description["commands"] or not view.estimator.ready:
+            return False
+        return view.least_error(view.goal.level or sum(view.socs()) / view.rows) > FLAT_ERROR
+
     def _read_every_row(self, view: View) -> "Iterator[Wish | None]":
         """While all is off: the estimator cannot see a row whose wires carry current."""
         sampler, estimator = self._controller.sampler, self._controller.estimator
@@ -166,8 +171,9 @@ class Job:
                 yield None
 
     def _judge(self, view: View, said: "str | bool | None") -> None:
-        """The estimator has the last word. Only a rig that has no monitor takes its strategy's True for it."""
-        if view.met() if self._controller.rig.cells else said is True:
+        """The estimator has the last word. Only a rig that lacks voltages or currents takes its strategy's True."""
+        rig = self._controller.rig
+        if view.met() or said is True and not (rig.cells and rig.equalizer.metered):
             self.end("done", "every cell is within tolerance")
         elif isinstance(said, str):
             self.end("incomplete", said)

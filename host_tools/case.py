@@ -30,6 +30,7 @@ class Case:
     load: list[tuple[float, float]] = field(default_factory=list)
     faults: list[tuple[str, float, int | None]] = field(default_factory=list)
     interpreter: str = "cpython"
+    pybamm: str | None = None
     ambient_c: float = 25.0
     ticks_start_us: int = 0
 

@@ -7,6 +7,7 @@ from typing import Any
 from firmware.estimation.floor import least_error
 from host_tools import rigs
 from host_tools.case import Case
+from host_tools.cells import outlook
 from host_tools.errors import InputError
 
 
@@ -19,20 +20,26 @@ def forecast(case: Case) -> dict[str, Any]:
         raise InputError("this rig cannot bring this pack there in any useful time")
     level = fmean(case.start_socs()) if goal.level is None else goal.level
     margin = 0.0 if case.ideal else least_error(case.cell, level)
-    if margin > goal.reach:
-        notes.append(
-            f"At rest, a voltage here gives the SOC only to {100 * margin:.2g} points: more than the tolerance."
-        )
+    detour = outlook.detour(case)
+    if detour:
+        margin = detour["error_pct"] / 100
     narrowed = {"tolerance_pct": 100 * max(0.0, goal.reach - margin), "at_most": False}
     if goal.level is not None:
         narrowed["target_pct"] = 100 * goal.level
     planned = replace(case, request=case.request | narrowed).schedule()
+    steps, detour_s = planned.steps, 0.0
+    if detour:
+        detour_s = detour["cost_s"]
+        label = "to the knee and back; the levelling is done there"
+        first = {"lane": "charger", "start_s": 0.0, "end_s": detour_s, "label": label, "cell": None, "current_a": None}
+        steps = [first] + [step | {key: step[key] + detour_s for key in ("start_s", "end_s")} for step in steps]
     return {
         "format": "packalign-plan",
         "version": 1,
         "rig": case.description["name"],
-        "duration_s": max([planned.bound_s] + [step["end_s"] for step in planned.steps]),
+        "duration_s": max([detour_s + planned.bound_s] + [step["end_s"] for step in steps]),
         "bound_s": bound.bound_s,
-        "schedule": planned.steps,
+        "anchor": detour,
+        "schedule": steps,
         "notes": notes + planned.notes,
     }

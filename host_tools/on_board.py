@@ -4,20 +4,22 @@ import argparse
 import sys
 import uuid
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from host_tools import job_options, link, result
 from host_tools.case import Case
-from host_tools.cells import load_profile
+from host_tools.cells import load_profile, outlook
 from host_tools.errors import InputError
 from host_tools.make_case import check_target, request_from, rig_choice
 from host_tools.readers import options as reading
 from host_tools.readers.pack import Row
 from host_tools.readers.packs import read_pack
+from host_tools.report.wording import printable
 from host_tools.session import Message, RefusedError, Session, Talk
 
 POLL_S = 2.0
-_SIMULATOR_ONLY = ("load", "seed", "ideal", "fault", "interpreter")
+_SIMULATOR_ONLY = ("load", "seed", "ideal", "fault", "interpreter", "pybamm")
 _FLASHED = ("equalizer_current", "charger_current", "bleed_current")
 
 
@@ -65,6 +67,7 @@ def run_job(
             yield from session.ask("resume")
         elif state == "ended" and not args.resume:
             request |= {"id": uuid.uuid4().hex[:12], "capacity_ah": args.capacity or capacity}
+            _say_outlook(case, request, (yield from session.ask("status"))["cells"])
             yield from session.ask("start", job=request)
         else:
             print("The board has this job already; catching up with it.", file=sys.stderr)
@@ -77,6 +80,20 @@ def run_job(
     if not answer["record"]:
         raise InputError("the board restarted before the job was saved: start it again")
     return outcome(case, session, answer["record"], args.port)
+
+
+def _say_outlook(case: Case, request: Message, counts: list[int]) -> None:
+    capacity = request["capacity_ah"]
+    if isinstance(capacity, list):
+        case.rows = [replace(row, capacity_ah=ah) for row, ah in zip(case.rows, capacity, strict=True)]
+    else:
+        case.nominal_ah = capacity or case.description["pack"]["capacity_ah"]
+        case.rows = [replace(row, capacity_ah=case.nominal_ah) for row in case.rows]
+    case.request = request
+    socs = [min(1.0, max(0.0, case.cell.soc_at(count / 1e4 + case.cell.hysteresis_v))) for count in counts]
+    for note in outlook.notes(case, socs):
+        case.notes.append(note)
+        print(printable(note), file=sys.stderr)
 
 
 def outcome(case: Case, session: Session, record: Message, port: str) -> tuple[dict[str, Any], list[dict[str, Any]]]:

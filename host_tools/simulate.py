@@ -11,6 +11,7 @@ from typing import Any
 import sim_hal
 from host_tools import result
 from host_tools.case import Case
+from host_tools.cells import outlook
 from host_tools.errors import InputError
 from host_tools.session import Message, RefusedError, Session, Talk
 from sim_hal import faults
@@ -31,11 +32,13 @@ def simulate(
     bound_s = case.schedule().bound_s
     if not bound_s < 1e8:
         raise InputError("this rig cannot bring this pack there in any useful time")
-    limit_s = round(_TIME_LIMIT[0] * bound_s + _TIME_LIMIT[1])
+    detour = outlook.detour(case)
+    expected_s = 2 * (bound_s + detour["cost_s"]) if detour else bound_s
+    limit_s = round(_TIME_LIMIT[0] * expected_s + _TIME_LIMIT[1])
     request: Message = {"id": "simulated", "max_time_s": min(limit_s, 10**8)} | case.told()
     # Under a load the truth moves on, so the end of the job has to be seen promptly.
     poll_s = (
-        5.0 if any(amps for _, amps in case.load[-2:]) else max(5.0, min(bound_s, request["max_time_s"]) / _SAMPLES)
+        5.0 if any(amps for _, amps in case.load[-2:]) else max(5.0, min(expected_s, request["max_time_s"]) / _SAMPLES)
     )
     session = Session(lambda session: _job(session, request, poll_s), _PATIENCE_S)
     session.on_status = on_status
@@ -77,6 +80,12 @@ def _job(session: Session, request: Message, poll_s: float) -> Talk[Message]:
 def run_session(case: Case, session: Session, tamper: Callable[..., None] | None = None, pack: Any = None) -> Message:
     """Returns the truth once the session has ended."""
     setup = case.setup()
+    if case.pybamm and not pack:
+        from host_tools.cells.electrochemical import ElectrochemicalPack
+
+        if case.ideal or case.interpreter == "micropython":
+            raise InputError("--pybamm goes with neither --ideal nor --interpreter micropython")
+        pack = ElectrochemicalPack(case.pybamm, case.profile, setup["rows"], case.ambient_c)
     bench = prepare(setup, pack)
     for name, _, _ in case.faults:
         part = faults.missing_part(bench, name)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 BUSY_PERIOD_MS = const(30_000)
 RESTING_PERIOD_MS = const(8_000)
 _BLEED_ERROR = 0.01
+_UNMETERED = 0.7  # of the hysteresis
 _EXPLAINED_V = 0.0005
 _EXACT_V = 0.002
 _LEAST_SLOPE = 0.5
@@ -135,6 +136,18 @@ class Estimator:
         since_as = ampere_seconds(self._sampler.ledger.total(row) - self._totals[row])
         return self._socs[row] + since_as / self.capacities_as[row]
 
+    def landmark(self, row: int) -> "tuple[float, float, int]":
+        """A row's SOC now, its error and its count, for `measure_capacity` to go from."""
+        return self.soc(row), self.errors[row], self._sampler.ledger.total(row)
+
+    def measure_capacity(self, row: int, landmark: "tuple[float, float, int]") -> None:
+        """From the count since a landmark. Across a plateau the filter loses track of where it came from."""
+        soc, error, total = self.landmark(row)
+        distance = soc - landmark[0]
+        capacity_ah = ampere_seconds(total - landmark[2]) / distance / 3600
+        self.filter.hint_capacity(row, capacity_ah, (error**2 + landmark[1] ** 2) ** 0.5 / abs(distance))
+        self.capacities_as[row] = self.filter.capacity_ah(row) * 3600
+
     def capacity_error(self) -> float:
         """The worst row's, as a share."""
         rows = range(self._rig.rows)
@@ -168,5 +181,7 @@ class Estimator:
         self._extras[row] = self._sampler.ledger.extra(row)
         self._socs[row] = self.filter.soc(row)
         doubt = self._doubt(row, self.filter.unexplained_v(row), _EXPLAINED_V)
+        if not self._rig.equalizer.metered:  # The hysteresis follows charge that nobody has counted.
+            doubt += self._doubt(row, _UNMETERED * self._rig.profile.hysteresis_v, 0.0)
         self.errors[row] = 1e-4 if self._exact else min(1.0, self.filter.error(row) + doubt)
         self.capacities_as[row] = self.filter.capacity_ah(row) * 3600

@@ -137,6 +137,11 @@ class Filter:
         per_volt = self.error(k) / (3 * self._sigma_v(k) + 1e-6)
         self._correct(k, [per_volt] + [0.0] * (_STATES - 1), soc - self._x[k][_SOC], (error / 3) ** 2)
 
+    def hint_capacity(self, k: int, capacity_ah: float, error: float) -> None:
+        """Weigh a measured capacity, good to the share `error` (3 sigma)."""
+        gain = self._x[k][_STATED_AS] / capacity_ah / 3600
+        self._correct(k, [0.0] * _GAIN + [1.0], gain - self._x[k][_GAIN], (gain * error / 3) ** 2)
+
     def update(
         self, k: int, dt_s: float, charge_as: float, amps: float, volts: "float | None", doubt_as: float
     ) -> None:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 ROOM = 0.002  # of the band that the error must leave to aim at
 _DEPTH = 0.45  # of the way from a knee to the end of the curve
+_PASSAGE = 0.8  # The readings on the way into a knee average out this much of the error of one.
 _WINDOW = 0.2
 
 
@@ -25,7 +26,8 @@ class Knee:
             room += step
         self.level = 1 - room * (1 - _DEPTH) if top else room * (1 - _DEPTH)
         self.window = room * _WINDOW
-        self.error = least_error(profile, self.level)
+        self.read_error = least_error(profile, self.level)
+        self.error = _PASSAGE * self.read_error
 
 
 class Route:

@@ -23,36 +23,55 @@ class _AtKnee(Goal):
 
     def miss(self, socs: "Sequence[float]", errors: "Sequence[float]") -> float:
         knee = self._knee
-        return max(max(abs(soc - knee.level) for soc in socs) - knee.window, max(errors) - _READ * knee.error)
+        return max(max(abs(soc - knee.level) for soc in socs) - knee.window, max(errors) - _READ * knee.read_error)
 
 
 def anchored(view: "View", strategy: "Callable") -> "Generator[Wish | None, None, str | bool | None]":
     """Run a closed-loop strategy to each knee that the job needs, and then to the job's own goal."""
     goal, level = view.goal, view.goal.level
-    if level is None or not view.charger_a:
-        return (yield from strategy(view))
     try:
+        if level is None:
+            return (yield from _level_blind(view, strategy))
         error = view.least_error(level)
         if error > _KEPT * view.memory.get("anchored", 0.0):
             route = planning.route(view.profile, view.socs(), error, view.estimator.capacity_error(), level, goal.reach)
             if route.knees:
                 view.extra["anchor"] = route.summary(sum(view.capacities_as) / view.rows, view.charger_a)
+            landmarks: list = []
             for knee in route.knees:
-                yield from _approach(view, knee)
+                if view.description["charger"]["kind"] != "none":  # Otherwise only the strategy can drive it.
+                    yield from _approach(view, knee)
                 view.goal = _AtKnee(knee)
                 said = yield from strategy(view)
-                if max(view.errors) > 2 * knee.error:
+                if max(view.errors) > 2 * knee.read_error:
                     return said or "the cells could not all be brought to the knee at %d %%" % (100 * knee.level)
+                for row, landmark in enumerate(landmarks):
+                    view.estimator.measure_capacity(row, landmark)
+                    yield None
+                landmarks = [view.estimator.landmark(row) for row in range(view.rows)]
             view.memory["anchored"] = error = view.least_error(level)
-        view.goal = goal
-        if error >= goal.reach:  # As near as can be, and no time spent waiting for a certainty that cannot come.
+        if error >= goal.reach:  # As near as can be, with no waiting for a certainty that may not come.
             view.goal = Goal(dict(view.request, tolerance_pct=100 * (error + planning.ROOM)))
-        said = yield from strategy(view)
+            said = yield from strategy(view)
+            error = max(view.errors)
+            if error > goal.reach - planning.ROOM / 2:
+                return said or "the curve is flat here, and the SOC is sure only to %.1f points" % (100 * error)
+        view.goal = goal
+        return (yield from strategy(view))
     finally:
         view.goal = goal
-    if error >= goal.reach:
-        return "the curve is flat here: counted from its knee, the SOC is sure only to %.1f points" % (100 * error)
-    return said
+
+
+def _level_blind(view: "View", strategy: "Callable") -> "Generator[Wish | None, None, str | bool | None]":
+    """Without the charger no knee is in reach, so move only the cells that surely differ from the others."""
+    goal, error = view.goal, view.least_error(sum(view.socs()) / view.rows)
+    if error < goal.reach:
+        return (yield from strategy(view))
+    view.goal = Goal(dict(view.request, tolerance_pct=200 * error))
+    yield from strategy(view)
+    return "the curve is flat here, and the SOC is sure only to %.0f points: align goes by way of a knee" % (
+        100 * max(view.errors)
+    )
 
 
 def _approach(view: "View", knee: planning.Knee) -> "Generator[Wish, None, None]":

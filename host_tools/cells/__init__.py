@@ -38,15 +38,3 @@ def load_profile(name_or_path: str | Path) -> dict[str, Any]:
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
     return data
-
-
-def scale_note(data: dict[str, Any], soc: float) -> str | None:
-    """What a job's error bounds leave out on real cells: how far the profile's whole curve may be from theirs."""
-    profile = Profile(data)
-    if profile.measured_error_v <= profile.model_error_v:
-        return None
-    low, high = (profile.soc_at(profile.ocv(soc) + side * profile.measured_error_v) for side in (-1, 1))
-    return (
-        f"SOC is on the curve of the {profile.name} profile. Real cells may rest {1000 * profile.measured_error_v:.0f} "
-        f"mV rms off it ({50 * (high - low):.1f} points at {100 * soc:.0f} %), which the error bounds do not include."
-    )
