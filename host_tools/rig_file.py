@@ -80,6 +80,6 @@ def _parse(text: str, folder: Path) -> RigFile:
 def _check_value(section: str, key: str, value: Any) -> None:
     if key in _HEAD and section != "equalizer":
         raise ValueError(f"{key} must come before the first [section], not under [{section}]")
-    for item in value if isinstance(value, list) else [value]:
+    for item in value if isinstance(value, list) and value else [value]:
         if not isinstance(item, str | int | float) or isinstance(item, int | float) and not abs(item) < math.inf:
             raise ValueError(f"[{section}] {key} must be a number, a word or a list of them, not {value}")

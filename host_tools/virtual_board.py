@@ -74,8 +74,9 @@ class VirtualBoard:
             raise InputError(f"No fault is called {fault}. Choose from: {', '.join(faults.NAMES)}")
         self._ask("fault", fault, cell)
 
-    def set_load(self, amps: float) -> None:
-        self._ask("load", amps)
+    def release_stop(self) -> None:
+        """Undo the fault `estop`."""
+        self._ask("release")
 
     def unplug(self) -> None:
         """Lose every byte in both directions until `plug`. The board keeps its power."""

@@ -1,4 +1,4 @@
-"""What a person at the bench can do apart from typing: read a meter, cause a fault, connect a load."""
+"""What a person at the bench can do apart from typing: read a meter, cause a fault, release the emergency stop."""
 
 import json
 import select
@@ -26,8 +26,9 @@ class Hands:
         action, *arguments = json.loads(line)
         if action == "fault":
             faults.schedule(bench, arguments[0], bench.clock.now_us / 1e6, arguments[1])
-        elif action == "load":
-            bench.set_load(arguments[0])
+        elif action == "release":
+            bench.enable.stopped = False
+            bench.enable.update()
         found = truth(bench)
         found["time_s"] = bench.clock.now_us / 1e6
         found["pack_a"] = bench.common_a

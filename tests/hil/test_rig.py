@@ -1,4 +1,4 @@
-"""Checks of any flashed rig with a pack on it. `pytest tests/hil --port DEVICE [--energise]` runs them on a real one."""
+"""Checks of any flashed rig with a pack on it. `pytest tests/hil --port DEVICE [--energise]` uses a real one."""
 
 import json
 

@@ -1,0 +1,86 @@
+"""`packalign flash` on virtual boards, and what it chooses to copy."""
+
+import json
+
+import pytest
+
+from host_tools import rigs
+from host_tools.cli import main
+from host_tools.flashing import device, image
+from host_tools.hil import Board, Refused
+from tests.generated import ROOT
+from tests.virtual import bare_board, case_with, mpremote
+
+
+def sources(*options):
+    return set(image.sources(case_with(*options).description))
+
+
+def test_a_board_gets_only_its_own_rig_and_port():
+    forward, passive, pyboard = sources(), sources("--rig", "passive"), sources("--board", "pyboard")
+    assert {"drivers/forward_converter.py", "firmware/strategies/forward_baselines.py"} <= forward - passive
+    assert "boards/ports/rp2.py" in forward - pyboard and "boards/ports/stm32.py" in pyboard - forward
+    for rig in rigs.names():
+        own = {path for path in sources("--rig", rig) if path.startswith("boards/rigs/")}
+        assert own == {"boards/rigs/__init__.py", f"boards/rigs/{rig.replace('-', '_')}.py"}
+    assert not [path for path in forward if any(word in path for word in ("cuk", "smsc", "buck", "three", "describe"))]
+
+
+@pytest.mark.energises
+def test_an_interrupted_flash_leaves_all_off_and_a_second_keeps_calibration_and_journal(board, bench, monkeypatch):
+    board.console(f"calibrate_voltage(2, {bench.truth()['cell_v'][1] + 0.005}); start(40, max_time_s=30)")
+    before = board.console("calibration(); status()")
+    write = device.Device.write
+
+    def lose_the_cable(self, path, data):
+        if b"packalign-rig" in data:
+            raise OSError("the cable is out")
+        write(self, path, data)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(device.Device, "write", lose_the_cable)
+        assert board.packalign("flash", "--rig", "forward", "--capacity", 1.1)[0] == 2
+    assert not bench.truth()["powered"]
+    with pytest.raises(Refused, match="did not finish"):
+        board.console("charge(1)")
+    status, said = board.packalign("flash", "--rig", "forward", "--capacity", 1.1)
+    assert status == 0 and "6 nca cells of 1.1 Ah" in said
+    assert board.console("calibration(); status()") == before
+    assert "cell 2: +" in before and "time limit of 30 s" in before
+
+
+def test_settings_stay_unless_others_are_named(board, capsys):
+    assert "6 lfp cells" in board.packalign("flash", "--rig", "passive", "--cells", 6, "--cell", "lfp")[1]
+    assert "passive rig on a pico, 6 lfp cells" in board.packalign("flash")[1]
+    assert board.console("import os; print('forward_converter.mpy' in os.listdir('drivers'))") == "False\n"
+    for words, cause in {
+        ("--board", "pyboard"): "is a pico, not a pyboard",
+        ("--cells", 8): "name its rig too",
+        ("--rig", "cuk", "--cells", 30): "2 to 8",
+        ("--settings-only",): "leave out --settings-only",
+    }.items():
+        assert board.packalign("flash", *words)[0] == 2
+        assert cause in capsys.readouterr().err
+    assert "passive rig" in board.packalign("monitor", "--once")[1]
+
+
+def test_a_pyboard_without_a_card_is_refused_before_anything_is_written(capsys):
+    with bare_board({"main.py": b"mine = 1"}, "pyboard", sd_card=False) as bare:
+        assert main(["flash", "--port", bare.port]) == 2
+        assert mpremote(bare.port, "exec", "import os; print(os.listdir())").strip() == "['main.py']"
+    assert "SD card" in capsys.readouterr().err
+
+
+def test_mip_installs_the_code_and_flash_adds_the_settings(tmp_path):
+    """Only this rig's entries of package.json, to keep the copy short."""
+    package, needed = json.loads((ROOT / "package.json").read_text()), sources("--rig", "passive")
+    package["urls"] = [entry for entry in package["urls"] if entry[0] in needed]
+    (tmp_path / "package.json").write_text(json.dumps(package))
+    for name in ("boards", "drivers", "firmware"):
+        (tmp_path / name).symlink_to(ROOT / name)
+    with bare_board(speed=100) as bare:
+        mpremote(bare.port, "mip", "install", tmp_path / "package.json")
+        board = Board(bare.port, bare)
+        status, said = board.packalign("flash", "--settings-only", "--rig", "passive", "--cells", 4)
+        assert status == 0 and "Verified 4 files" in said
+        assert board.read()["cell_v"] == pytest.approx(bare.truth()["cell_v"], abs=0.003)
