@@ -182,7 +182,7 @@ class Stages(Equalizer):
         for _ in range(len(_RAMP) + 1):
             yield Wish(STEP_MS, "self-test", stage=order)
         for _ in range(20):
-            if not self._wrong:
+            if not (self._wrong or self._alarms.suspect):  # A stuck shunt is still being debounced.
                 return abs(limits.lower_a[k]) > 2 * _FLOOR * self.rated_a
             yield Wish(STEP_MS, "self-test", stage=order)
         raise Fault(*self._wrong or ("converter-lost", None, ""))
