@@ -7,6 +7,7 @@ from firmware.cells import COUNT_V
 from firmware.estimation import rest
 from firmware.estimation.estimator import BUSY_PERIOD_MS, RESTING_PERIOD_MS
 from firmware.estimation.floor import FLAT_ERROR
+from firmware.estimation.ledger import ampere_seconds
 from firmware.strategies.view import View
 from firmware.wish import Wish
 
@@ -47,6 +48,7 @@ class Job:
         self.record = record
         self.request = record["request"]
         self.passed: list[str] = []
+        self._told_at = 0  # The ledger's reading when the request's SOC was true.
 
     def count_time(self, elapsed_ms: int, wish: Wish) -> None:
         self.record["elapsed_ms"] += elapsed_ms
@@ -65,6 +67,7 @@ class Job:
     def run(self) -> "Iterator[Wish | None]":
         """From the start, or from wherever a pause or a cut left the pack: strategies plan from what they find."""
         controller, record = self._controller, self.record
+        self._told_at = controller.sampler.ledger.common
         yield from controller.checkpoint()
         self.passed = []
         load = rest.LoadMark(controller)
@@ -90,6 +93,10 @@ class Job:
         saved, request = record["estimate"], self.request
         if saved:
             request = dict(request, soc_pct=None)  # What it was told holds no longer.
+        elif request["soc_pct"]:  # A load has gone on during the self-test.
+            moved_as = ampere_seconds(controller.sampler.ledger.common - self._told_at)
+            socs_pct = [soc + moved_as / 36 / ah for soc, ah in zip(request["soc_pct"], request["capacity_ah"])]
+            request = dict(request, soc_pct=socs_pct)
         began_ms = controller.clock.now_ms
         rested = bool(request["soc_pct"]) or (yield from rest.watch(controller, _RESUME_REST_S if saved else 0))
         if saved and rested and not self._same_pack(saved["soc"]):
