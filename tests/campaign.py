@@ -60,8 +60,15 @@ def _three_port(chance):
     return pack, [*words, "--strategy", chance.choice(("optimal", "lowest-first"))], {}
 
 
+def _buck_boost(chance):
+    _, pack = _small_pack(chance, chance.choice((2, 3, 4, 5, 7)), 2.0)
+    pack["soc_pct"][chance.randrange(len(pack["soc_pct"]))] += 7
+    strategy = chance.choice(("optimal", "adaptive-fuzzy", "fuzzy", "mean-difference"))
+    return pack, ["balance", "--strategy", strategy], {}
+
+
 # By rig: (columns of the pack file, the command, settings of the description or None)
-RECIPES = {"forward": _forward, "passive": _passive, "three-port": _three_port}
+RECIPES = {"forward": _forward, "passive": _passive, "three-port": _three_port, "buck-boost": _buck_boost}
 
 
 def make_case(rig, seed):

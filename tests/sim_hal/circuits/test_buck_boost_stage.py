@@ -1,12 +1,15 @@
-"""The averaged stage against switching-level ngspice runs."""
+"""The simulator's averaged tree against switching-level ngspice runs."""
 
 import pytest
 
+from sim_hal.bench import Bench
 from sim_hal.circuits.buck_boost_stage import stage_currents
 from tests import spice
+from tests.on_bench import setup_for
 
 PERIOD_S = 500e-6
 CELL_OHM = 0.032
+SHUNT_OHM = 0.015 / 1.4
 
 
 def stage_netlist(k, span, duty):
@@ -15,8 +18,10 @@ def stage_netlist(k, span, duty):
     on_s = abs(duty) * PERIOD_S
     driven = f"lo{k}" if duty > 0 else f"hi{k}"
     return f"""
-Vlo{k} t{lo} lo{k} 0
-Vhi{k} hi{k} t{hi} 0
+Vlo{k} t{lo} a{k} 0
+Rlo{k} a{k} lo{k} {SHUNT_OHM}
+Rhi{k} hi{k} b{k} {SHUNT_OHM}
+Vhi{k} b{k} t{hi} 0
 L{k} t{mid} x{k} {80e-6 * (hi - lo)}
 Rdamp{k} t{mid} x{k} 20k
 S{k} x{k} {driven} g{k} 0 switch
@@ -46,19 +51,17 @@ def switched_currents(cell_v, stages):
 
 
 def averaged_currents(cell_v, stages):
-    """The same from the averaged equations, each stage seeing the others' mean drop in the cells."""
-    currents = [(0.0, 0.0)] * len(stages)
-    for _ in range(10):
-        for k, ((lo, mid, hi), duty) in enumerate(stages):
-            volts = list(cell_v)
-            for j, ((a, b, c), _) in enumerate(stages):
-                for cell in range(a, c) if j != k else ():
-                    volts[cell] += CELL_OHM * currents[j][cell >= b]
-            source, sink = (volts[lo:mid], volts[mid:hi]) if duty > 0 else (volts[mid:hi], volts[lo:mid])
-            on_ohm, off_ohm = 0.1 + CELL_OHM * len(source), 0.01 + CELL_OHM * len(sink)
-            out_a, in_a, _ = stage_currents(abs(duty), sum(source), on_ohm, sum(sink) + 0.7, off_ohm, 0.16 * (hi - lo))
-            currents[k] = (-out_a, in_a) if duty > 0 else (in_a, -out_a)
-    return currents
+    """The same from the simulator's circuit, with these duties on its gate pins."""
+    setup = setup_for([50] * len(cell_v), "buck-boost", "lfp", ideal=True)
+    for row in setup["rows"]:
+        row["resistance_mohm"] = 1000 * CELL_OHM
+    bench = Bench(setup)
+    bench.pack.emf_v[:] = cell_v
+    bench.enable.on = True
+    indices = [bench.circuit.spans.index(span) for span, _ in stages]
+    for k, (_, duty) in zip(indices, stages):
+        bench.mcu.set_wave(bench.pin(f"stage_{k + 1}_{'lower' if duty > 0 else 'upper'}_pwm"), (2000, abs(duty)))
+    return [(bench.circuit.lower_a[k], bench.circuit.upper_a[k]) for k in indices]
 
 
 CASES = {
