@@ -16,3 +16,7 @@ class Clock:
         self._ticks = ticks
         self.now_ms += elapsed_ms
         return elapsed_ms
+
+    def lag_ms(self) -> int:
+        """How far the pass has got. A wait for hardware counts from the moment of acting, not from `now_ms`."""
+        return ticks_diff(ticks_ms(), self._ticks)

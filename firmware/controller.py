@@ -61,6 +61,7 @@ class Controller:
             if self.task and now_ms >= self._resume_ms:
                 self._next_wish()
             self.interlocks.allow(self.wish)
+            self.rig.equalizer.lag_ms = self.clock.lag_ms()
             wait_ms = self.outputs.apply(self.interlocks, now_ms)
         except Fault as fault:
             self.trip(*fault.args)
@@ -192,7 +193,7 @@ class Controller:
 
     def _next_wish(self) -> None:
         wish = next(self.task, IDLE) if self.task else IDLE
-        self._resume_ms = self.clock.now_ms + (wish.hold_ms if wish else 0)
+        self._resume_ms = self.clock.now_ms + (wish.hold_ms + self.clock.lag_ms() if wish and wish.hold_ms else 0)
         if wish:
             self._adopt(wish)
         if wish is IDLE:

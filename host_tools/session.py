@@ -10,6 +10,7 @@ Message = dict[str, Any]
 Talk = Generator[tuple[float, str], str | None, T]
 
 MOST_SAMPLES = 1200
+_RETRY_S = 0.5
 
 
 class RefusedError(Exception):
@@ -55,7 +56,7 @@ class Session:
         while self.now_s - since_s <= self._patience_s:
             self._asked += 1
             line = yield wait_s, messages.encode({"n": self._asked, "do": verb} | fields)
-            wait_s = 0.0
+            wait_s = _RETRY_S
             try:
                 reply = messages.decode(line or "")
             except ValueError as error:

@@ -20,6 +20,7 @@ class Equalizer:
         self.charger_a = 0.0  # The rating of an equalizer that is the pack's charger too.
         self.error = 0.0  # 1 sigma of `row_a`, as a share
         self.stray_a = 0.0  # 1 sigma of current that any row may carry beside `row_a`
+        self.metered = True  # A shunt sees its currents. Otherwise `row_a` is only a model.
         self.exact = True  # With perfect parts, `row_a` would be good enough to count on alone.
         self.row_a: dict[int, float] = {}  # Into single rows, beside what the pack shunt sees.
         self.common_a = 0.0  # Its share of what the pack shunt sees.
@@ -29,6 +30,7 @@ class Equalizer:
         self.saving = False  # The stage is None only while the journal is written.
         self.powered = False  # It needs the enable line.
         self.switching = False  # Relays are moving, so the enable line stays low, and the charger off with it.
+        self.lag_ms = 0  # By how much `drive` is called later than the `now_ms` of its pass's readings.
         self.busy = False  # It is powered, or a relay is closed or moving.
 
     def sample(self) -> None:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from firmware.rig import Rig
     from firmware.shunt import Shunt
 
-_SETTLED = 0.03  # of the rating: closer than this, the loop can take its time
+_SETTLED = 0.02  # of the rating: closer than this, the loop can take its time
 _MATCH_V = 0.15  # between the monitor's reading of the cell and what the converter finds at its terminals
 
 
@@ -37,6 +37,7 @@ class ForwardEqualizer(Equalizer):
         self._shunt = shunt
         self._stage: tuple[int, float] | None = None
         self._due_ms = 0
+        self._at_ease = True
         self._steps = self._run()
 
     def sample(self) -> None:
@@ -73,16 +74,18 @@ class ForwardEqualizer(Equalizer):
         return row, amps
 
     def drive(self, stage: "tuple[int, float] | None", now_ms: int) -> int:
-        if stage != self._stage and self._due_ms > now_ms + STEP_MS:
-            self._due_ms = now_ms
-        self._stage = stage
-        # Once settled, the loop takes a step on every pass; while relays move, it keeps to their times.
-        if now_ms >= self._due_ms or self._due_ms > now_ms + STEP_MS:
+        changed, self._stage = stage != self._stage, stage
+        if now_ms >= self._due_ms:
             try:
-                self._due_ms = now_ms + next(self._steps)
+                wait_ms = next(self._steps)
             except RelayError as error:
                 raise relay_fault(error, self._matrix)
-        return self._due_ms - now_ms
+            # At ease, it steps on any pass that has a fresh reading, and asks for none.
+            self._at_ease = wait_ms == IDLE_MS
+            self._due_ms = now_ms + self.lag_ms + (STEP_MS if self._at_ease else wait_ms)
+        elif changed:
+            self._at_ease = False
+        return IDLE_MS if self._at_ease else self._due_ms - now_ms
 
     def off(self) -> None:
         self._converter.stop()

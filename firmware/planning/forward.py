@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from collections.abc import Generator, Sequence
 
 _GOLDEN = 0.381966
-_SEARCH_STEPS = 24
+_SEARCH_STEPS = 28
 _TIME_STEPS = 18
 _LEVEL_STEPS = 5
 NEVER_S = 1e12
@@ -98,7 +98,8 @@ def align(lows: "list[float]", highs: "list[float]", means: Means) -> "Generator
     spread = sum(abs(low - mean) for low in lows)
     rest = abs(mean) + spread / means.efficiency / len(lows)
     limit_s = 1.01 * (spread / means.equalizer_a + rest / (means.charger_a or means.equalizer_a / 20 / len(lows)))
-    left, right = min(0.0, low_sums.sorted[0]), max(0.0, high_sums.sorted[-1])
+    left = min(0.0, low_sums.sorted[0]) - means.equalizer_a * limit_s / len(lows)  # It may raise every cell.
+    right = max(0.0, high_sums.sorted[-1])
     best, best_s = mean, _least_time(mean, low_sums, high_sums, means, limit_s)
     for _ in range(_SEARCH_STEPS):
         yield None

@@ -54,7 +54,6 @@ def _plan(view: "View", margins: "list[float]") -> "Generator[None, None, planni
         plan = yield from planning.balance(socs, view.capacities_as, reaches, means)
     else:
         plan = yield from planning.align(*planning.needs(socs, view.capacities_as, level, reaches), means)
-    view.extra["left_s"] = round(plan.time_s)
     return plan
 
 

@@ -32,7 +32,8 @@ def reversed_polarity(board, removed):
 def switched_under_load(board, removed):
     if removed:
         board.load("drivers.forward_converter").ForwardConverter.stop = lambda self: None
-        board.load("drivers.enable_gate").EnableGate.arm = lambda self, on: (self._arm(1), setattr(self, "armed", True))
+        gate = board.load("drivers.enable_gate").EnableGate
+        gate.arm = lambda self, on, arm=gate.arm: arm(self, True)
         board.load("firmware.equalizers.forward").until_dry = lambda shunt: iter(())
     board.boot()
     move(board, 0, 1)
@@ -41,7 +42,12 @@ def switched_under_load(board, removed):
 def shoot_through(board, removed):
     if removed:
         charger = board.load("drivers.line_charger").LineCharger
-        charger.drive = lambda self, amps: amps and (self._charge if amps > 0 else self._discharge)(1)
+
+        def make_before_break(self, amps, drive=charger.drive):
+            (self._charge if amps > 0 else self._discharge)(bool(amps))
+            drive(self, amps)
+
+        charger.drive = make_before_break
     board.boot()
     wish = board.load("firmware.wish").Wish
     board.controller.run(iter([wish(200, charger_a=1.0), wish(200, charger_a=-1.0)]))
