@@ -23,7 +23,7 @@ def _pybamm() -> Any:
     try:
         import pybamm  # type: ignore
     except ImportError:
-        raise InputError("PyBaMM is not installed: add it with `pip install 'packalign[pybamm]'`") from None
+        raise InputError("PyBaMM is not installed: add it with `pip install pybamm`") from None
     return pybamm
 
 

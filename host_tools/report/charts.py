@@ -13,6 +13,7 @@ LEFT = 78
 RIGHT = 944
 TOP = 24
 POINTS_PER_CHART = 30_000
+_DISTINCT = ("2059b8", "e07b00", "1d8348", "c62828", "7b4fb8", "00a0b0", "8a5a2b", "d860a8", "56606e", "a3a300")
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,9 @@ class Chart:
 
 
 def colour(index: int, count: int) -> str:
-    """Blue at the negative end of the pack to red at the positive, with neighbours told apart by lightness."""
+    """A few lines get a colour each. Many run from blue to red, with neighbours told apart by lightness."""
+    if count <= len(_DISTINCT):
+        return "#" + _DISTINCT[index]
     hue = 0.68 * (1 - index / max(count - 1, 1))
     red, green, blue = colorsys.hls_to_rgb(hue, 0.34 if index % 2 else 0.47, 0.72)
     return f"#{round(red * 255):02x}{round(green * 255):02x}{round(blue * 255):02x}"
@@ -70,7 +73,7 @@ def time_axis(end_s: float) -> Axis:
 def value_axis(low: float, high: float, least_span: float, height: int) -> Axis:
     margin = max(least_span - (high - low), 0) / 2 + 0.04 * (high - low)
     low, high = low - margin, high + margin
-    step = _step(high - low, max(height // 36, 3))
+    step = _step(high - low, max(height // 36, 5))
     digits = max(0, -math.floor(math.log10(step)))
     return Axis(low, high, height - 24, TOP, [(tick, f"{tick:z.{digits}f}") for tick in _ticks(low, high, step)])
 

@@ -11,7 +11,7 @@ from host_tools.report import charts, findings
 from host_tools.report.files import csv_field, result_json, write_files
 from host_tools.report.findings import Result
 from host_tools.report.indices import indices, spread_over_time
-from host_tools.report.wording import MISSING, duration, fixed, known, printable, words
+from host_tools.report.wording import MISSING, exact_duration, fixed, known, printable, words
 
 SHARED_KEYS = ("pack_file", "cell", "target_pct", "tolerance_pct", "at_most", "ideal", "seed", "source", "notes")
 OWN_KEYS = ("rig", "strategy", "status", "reason", "duration_s", "bound_s", "transfer_s")
@@ -26,8 +26,8 @@ class Column:
 
 
 OUTCOME = (
-    Column("Time", "duration_s", duration),
-    Column("Bound", "bound_s", lambda seconds: duration(seconds or None)),
+    Column("Time", "duration_s", exact_duration),
+    Column("Bound", "bound_s", lambda seconds: exact_duration(seconds or None)),
     Column("Spread, points", "spread_pct", lambda points: fixed(points, 2)),
     Column("Lost, Wh", "loss_wh", lambda wh: fixed(wh, 2)),
     Column("Parts", "part_count", lambda count: fixed(count, 0)),
@@ -93,11 +93,11 @@ class Comparison:
         leanest = min(self.finished, key=lambda run: run["loss_wh"])
         if len(self.finished) == 1:
             only = "Only " if len(self.runs) > 1 else ""
-            return f"{only}{self.name(fastest)} finished, in {duration(fastest['duration_s'])}."
+            return f"{only}{self.name(fastest)} finished, in {exact_duration(fastest['duration_s'])}."
         who = "it also" if leanest is fastest else self.name(leanest)
         return (
             f"Of the {len(self.finished)} that finished, {self.name(fastest)} is the fastest, at "
-            f"{duration(fastest['duration_s'])}; {who} loses the least, {leanest['loss_wh']:.2f} Wh."
+            f"{exact_duration(fastest['duration_s'])}; {who} loses the least, {leanest['loss_wh']:.2f} Wh."
         )
 
     def as_result(self) -> dict[str, Any]:

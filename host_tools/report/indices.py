@@ -58,11 +58,11 @@ def _efficiency_pct(result: Result) -> float | None:
     """Equation 35. It has no meaning once a charger or a load has moved charge as well."""
     truth = result["truth"]
     volts = [value for value in result.get("start_v") or truth.get("cell_v") or () if known(value)]
-    if not volts or abs(truth["supplied_wh"]) > 0.01 * truth["loss_wh"]:
+    auxiliary_wh = sum(truth["losses_wh"].get(kind, 0.0) for kind in AUXILIARY_LOSSES)
+    if not volts or abs(truth["supplied_wh"] - auxiliary_wh) > 0.01 * truth["loss_wh"]:
         return None
     series = result.get("series") or [1] * len(truth["soc_pct"])
     rows = zip(truth["start_soc_pct"], truth["soc_pct"], truth["capacity_ah"], series, strict=True)
     moved_wh = [mean(volts) * count * capacity_ah * (end - start) / 100 for start, end, capacity_ah, count in rows]
-    auxiliary_wh = sum(truth["losses_wh"].get(kind, 0.0) for kind in AUXILIARY_LOSSES)
     spent_wh = auxiliary_wh - sum(wh for wh in moved_wh if wh < 0)
     return 100 * sum(wh for wh in moved_wh if wh > 0) / spent_wh if spent_wh > 0 else None

@@ -11,6 +11,8 @@ from host_tools.report import charts, findings, timeline
 from host_tools.report.findings import Result, at
 from host_tools.report.wording import MISSING, duration, figures, fixed, known
 
+TRUTH_SHOWN = ("losses_wh", "supplied_wh", "relay_operations", "max_cell_v", "min_cell_v", "max_cell_a")
+
 
 @dataclass(frozen=True)
 class CellRow:
@@ -76,8 +78,8 @@ def job_page(result: Result, samples: list[dict[str, Any]]) -> str:
         rows=rows,
         lists=[
             ("Job", _settings(result)),
-            ("Rig figures", figures(result.get("extra") or {})),
-            ("Seen by the simulator", figures({k: v for k, v in truth.items() if not isinstance(v, list)})),
+            ("Rig figures", figures({k: v for k, v in (result.get("extra") or {}).items() if k != "left_s"})),
+            ("Seen by the simulator", figures({key: truth[key] for key in TRUTH_SHOWN if key in truth})),
         ],
     )
 
@@ -89,14 +91,19 @@ def _cell_table(result: Result) -> tuple[list[str], list[CellRow]]:
     def column(source: Result, key: str, digits: int, error_key: str = "") -> list[str]:
         return [fixed(at(source, key, row), digits, at(source, error_key, row)) for row in range(count)]
 
+    def learned(key: str, digits: int, error_key: str) -> list[str]:
+        """A value smaller than its own error is only the firmware's starting guess."""
+        unsure = [(at(result, error_key, row) or 0) > (at(result, key, row) or 0) for row in range(count)]
+        return [MISSING if unsure[row] else text for row, text in enumerate(column(result, key, digits, error_key))]
+
     columns = {
         "SOC before, %": column(result, "start_soc_pct", 1),
         "SOC after, %": column(result, "soc_pct", 1, "soc_error_pct"),
         "True SOC after, %": column(truth, "soc_pct", 1),
         "Before, V": column(result, "start_v", 3),
         "After, V": column(result, "end_v", 3),
-        "Capacity, Ah": column(result, "capacity_ah", 2, "capacity_error_ah"),
-        "Resistance, mΩ": column(result, "resistance_mohm", 1, "resistance_error_mohm"),
+        "Capacity, Ah": learned("capacity_ah", 2, "capacity_error_ah"),
+        "Resistance, mΩ": learned("resistance_mohm", 1, "resistance_error_mohm"),
     }
     columns = {heading: texts for heading, texts in columns.items() if set(texts) - {MISSING}}
     remarks: dict[int, dict[str, None]] = {}
@@ -120,7 +127,7 @@ def _settings(result: Result) -> list[tuple[str, str]]:
     if known(result.get("target_pct")):
         rows.append(("Target", f"{'at most ' if result.get('at_most') else ''}{result['target_pct']:g} %"))
     if known(result.get("tolerance_pct")):
-        rows.append(("Tolerance", f"± {result['tolerance_pct']:g} points"))
+        rows.append(("Tolerance", f"± {result['tolerance_pct']:g} % SOC"))
     if result.get("transfer_s"):
         rows.append(("Time moving charge", duration(result["transfer_s"])))
     return rows

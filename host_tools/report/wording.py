@@ -43,6 +43,13 @@ def duration(seconds: Any) -> str:
     return f"{hours} h {minutes:02d} min" if hours else f"{minutes} min"
 
 
+def exact_duration(seconds: Any) -> str:
+    """To the second below an hour, where two strategies may lie less than a minute apart."""
+    if not known(seconds) or not 119.5 <= seconds < 3599.5:
+        return duration(seconds)
+    return f"{round(seconds) // 60} min {round(seconds) % 60:02d} s"
+
+
 def span(values: Sequence[Any], unit: str, digits: int = 1) -> str:
     present = [value for value in values if known(value)]
     if not present:
@@ -84,4 +91,4 @@ def _figure(value: Any, unit: str) -> str:
         return value if isinstance(value, str) else MISSING
     if unit == "s" and value >= 120:
         return duration(value)
-    return f"{value:.0f} {unit}".strip() if abs(value) >= 1000 else f"{value:.4g} {unit}".strip()
+    return f"{value:.0f} {unit}".strip() if abs(value) >= 1000 else f"{round(value, 4):z.4g} {unit}".strip()

@@ -29,7 +29,7 @@ def test_efficiency_counts_the_rig_s_supply_and_needs_a_pack_left_alone(job):
     result["start_v"] = [4.1, 3.9]
     result["truth"] |= {"start_soc_pct": [60, 40], "soc_pct": [50, 49], "losses_wh": {"gate": 0.5, "cells": 0.1}}
     assert indices(result, samples)["efficiency_pct"] is None
-    result["truth"]["supplied_wh"] = 0
+    result["truth"]["supplied_wh"] = 0.5
     assert indices(result, samples)["efficiency_pct"] == pytest.approx(100 * 3.6 / (4 + 0.5))
 
 
