@@ -31,6 +31,7 @@ CYCLE_NS = 8
 BLOCK_BYTES, BLOCK_COUNT = 4096, 352
 FILESYSTEM = slice(0x200000 - BLOCK_BYTES * BLOCK_COUNT, 0x200000)
 PWM_PAGE = 0x40050
+UART_MASKED_INTERRUPTS = 0x40
 
 
 def image_path():
@@ -60,6 +61,11 @@ def compiled(*paths):
     return files
 
 
+def _silence_transmit_interrupt(chip, uart):
+    """rp2040py raises it again as soon as it is cleared, for ever. Its FIFO never fills, so nothing needs it."""
+    uart.check_interrupts = lambda: chip.set_interrupt(uart.irq, bool(uart.read_uint32(UART_MASKED_INTERRUPTS)))
+
+
 class Pico:
     """`files` maps paths on the board to bytes or text; they are in the flash when it powers up."""
 
@@ -74,6 +80,8 @@ class Pico:
         self.rp2040.load_bootrom(BOOTROM_B1)
         self.rp2040.logger = ConsoleLogger(LogLevel.ERROR)
         self.pwm = self.rp2040.pwm = self.rp2040.peripherals[PWM_PAGE] = PwmBlock(self.rp2040)
+        for uart in self.rp2040.uart:
+            _silence_transmit_interrupt(self.rp2040, uart)
         load_uf2(image_path(), self.rp2040)
         self._format(files or {})
         self.console = Console(self.rp2040.usb_ctrl, on_output=self._pause)
