@@ -9,6 +9,7 @@ HOT_C = 55
 COLD_C = 2  # A margin above freezing for the thermistors' error
 DERATED = 0.5
 SENSOR_RANGE_C = (-40, 125)
+DRY_A = 0.03  # A relay may move below this current.
 STACK_ERROR = 0.03  # between the sum of the cells and the pack's voltage
 CURRENT_ERROR = 0.3  # of a stage's rating, between the current that it should give and the current measured
 

@@ -4,6 +4,8 @@ from time import sleep_ms
 
 from micropython import const
 
+from firmware.faults import DRY_A
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from firmware.interlocks import Interlocks
@@ -15,6 +17,7 @@ _STOPPING_MS = const(100)  # The charger has obeyed by then.
 _RESEND_MS = const(400)
 _WATCH_MS = const(8)  # Where an alert guards one direction only, the loop watches the other.
 _COAST_MS = const(20)  # With the enable line low, every inductor has emptied by then.
+_COAST_STEPS = const(10)
 
 
 class Outputs:
@@ -65,10 +68,20 @@ class Outputs:
         rig.power_off()
         self.charger_a = 0.0
         self.testing = self.proving_gate = False
-        sleep_ms(_COAST_MS)
-        rig.equalizer.release()
+        for _ in range(_COAST_STEPS):
+            sleep_ms(_COAST_MS)
+            if self._dry():
+                break
+        rig.equalizer.release()  # Also after the time-out: the enable line's disconnect is open by then.
         self._bleed(())
         self.quiet = True
+
+    def _dry(self) -> bool:
+        rig = self._rig
+        shunts = [shunt for shunt in rig.shunts if shunt is not rig.pack_shunt] if rig.equalizer.busy else []
+        for shunt in shunts:
+            shunt.read()
+        return all(shunt.fresh and abs(shunt.amps) < DRY_A for shunt in shunts)
 
     def _drive_charger(self, amps: float, now_ms: int) -> None:
         charger = self._rig.charger

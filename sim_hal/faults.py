@@ -31,6 +31,7 @@ _LATENT = (
     "converter-short",
     "flash-full",
 )
+_BOOTED_S = 0.1  # A fault at 0 s strikes the running firmware, not its boot.
 LEAK_C = 0.1
 HEATING_K_PER_S = 0.5
 
@@ -52,7 +53,7 @@ def missing_part(bench: Bench, name: str) -> str | None:
 
 def schedule(bench: Bench, name: str, time_s: float, cell: int | None = None) -> None:
     """`cell` counts from 1. Without it the seed chooses."""
-    bench.clock.after(time_s * 1e6 - bench.clock.now_us, lambda: inject(bench, name, cell))
+    bench.clock.after(max(time_s, _BOOTED_S) * 1e6 - bench.clock.now_us, lambda: inject(bench, name, cell))
 
 
 def inject(bench: Bench, name: str, cell: int | None = None) -> None:

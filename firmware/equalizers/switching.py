@@ -3,7 +3,7 @@
 from micropython import const
 
 from drivers.relay_matrix import RelayError
-from firmware.faults import Fault
+from firmware.faults import DRY_A, Fault
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from drivers.relay_matrix import RelayMatrix
     from firmware.shunt import Shunt
 
-DRY_A = 0.03
 STEP_MS = const(25)  # Longer than a shunt monitor takes over a result.
 _DRY_STEPS = const(20)
 
