@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _SETTLED = 0.02  # of the rating: closer than this, the loops can take their time
 _ASTRAY = 0.5  # of the rating: more than the parts' tolerances can put between a current and its forecast
+_CAUTION = 0.35
 _MEMORY = 0.8  # of a forecast's error is carried to the next step
 _MATCH = 0.04  # between the monitors' reading of a module and what the module port finds
 _RESULT_MS = 20  # A shunt monitor's result is at most this old.
@@ -265,11 +266,17 @@ class ThreePortEqualizer(Equalizer):
             module_error_a = 0.0 if module is None else module_a - port.shunt.amps
             self._check_forecasts(bus, module, module_error_a)
             module_v = 0.0 if module is None else self._module_v(module)
+            settled = abs(pack_error_a) < _SETTLED * self.charger_a and abs(module_error_a) < _SETTLED * self.rated_a
+            if pack_a and module_a:
+                # The decoupling is only as good as the inductors, so aim low while either current is far off.
+                short = min(
+                    1.0, _CAUTION * max(abs(pack_error_a), abs(module_error_a)) / max(abs(pack_a), abs(module_a))
+                )
+                pack_error_a, module_error_a = pack_error_a - short * pack_a, module_error_a - short * module_a
             gain = self._bridge.regulate(pack_error_a, module_error_a, self._cells.sum_v, module_v)
             moved_ticks = ticks_ms()
             pack.foresee(gain * pack_error_a)
             port.foresee(gain * module_error_a)
-            settled = abs(pack_error_a) < _SETTLED * self.charger_a and abs(module_error_a) < _SETTLED * self.rated_a
             yield IDLE_MS if settled else STEP_MS
 
     def _check_forecasts(self, bus: bool, module: "int | None", module_error_a: float) -> None:
