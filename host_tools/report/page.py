@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
+from statistics import fmean
 from typing import Any
 
 import jinja2
@@ -70,6 +71,7 @@ def job_page(result: Result, samples: list[dict[str, Any]]) -> str:
         fault_times_s=[fault["time_s"] for fault in result.get("faults") or () if known(fault.get("time_s"))],
         soc=soc,
         true_soc=true_soc,
+        offsets=charts.line_chart("%", x, _offsets(samples, noun), 1, 240),
         voltage=charts.line_chart("V", x, each("cell_v", "cell"), 0.02),
         current=charts.line_chart("A", x, one("pack_a", "pack current"), 0.2, 130),
         temperature=charts.line_chart("°C", x, one("temp_c", "temperature"), 4, 130),
@@ -82,6 +84,21 @@ def job_page(result: Result, samples: list[dict[str, Any]]) -> str:
             ("Seen by the simulator", figures({key: truth[key] for key in TRUTH_SHOWN if key in truth})),
         ],
     )
+
+
+def _offsets(samples: list[dict[str, Any]], noun: str) -> list[tuple[str, Sequence[float], Sequence[Any]]]:
+    """Each SOC less the pack's mean, for a pack that travels so far that its lines would merge into one."""
+    rows = [sample for sample in samples if sample.get("soc_pct") and all(map(known, sample["soc_pct"]))]
+    means = [fmean(sample["soc_pct"]) for sample in rows]
+    widest = max((max(sample["soc_pct"]) - min(sample["soc_pct"]) for sample in rows), default=0)
+    if not rows or max(means) - min(means) <= 2 * widest:
+        return []
+    times_s = [sample["time_s"] for sample in rows]
+    columns = zip(*(sample["soc_pct"] for sample in rows), strict=False)
+    return [
+        (f"{noun} {number}", times_s, [soc - mean for soc, mean in zip(socs, means, strict=True)])
+        for number, socs in enumerate(columns, 1)
+    ]
 
 
 def _cell_table(result: Result) -> tuple[list[str], list[CellRow]]:

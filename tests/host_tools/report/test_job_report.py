@@ -96,6 +96,14 @@ def test_a_violation_is_shown_although_the_firmware_says_done(job):
     assert "two taps on one bus" in Page(job_page(result, samples)).text
 
 
+def test_a_pack_that_travels_far_gets_a_chart_of_its_differences(job):
+    result, samples = job()
+    assert "less the pack" not in job_page(result, samples)
+    for sample in samples:
+        sample["soc_pct"] = [90 - sample["time_s"] / 120 + offset for offset in (0, 0.5, 1, 2)]
+    assert Page(job_page(result, samples)).count("trace") == 4 * 4 + 2
+
+
 def test_thinning_keeps_a_single_spike():
     values = [3.7] * 10_000
     values[6173] = 4.4
