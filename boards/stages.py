@@ -85,5 +85,5 @@ def build(builder: "Builder", equalizer: "Any", driver: "Any", models: list, nou
         shunts.append(builder.shunt(name, dict(settings, address=settings["address"] + index)))
     if rig.pack_shunt:
         load = LoadWatch(LoadGuard(builder.i2c(), guard["address"]), rig.pack_shunt, guard["ohm"], rig.alarms)
-        limits = StageLimits(models, description["equalizer"], cell_ohm(builder))
+        limits = StageLimits(models, description["equalizer"], cell_ohm(builder), rig.profile)
         rig.equalizer = equalizer(rig, rig.cells, driver, limits, shunts, load)

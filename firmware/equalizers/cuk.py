@@ -41,7 +41,7 @@ class CukEqualizer(Stages):
         if stage is not PAUSE:
             for k, duty in enumerate(stage.duties):
                 if self._steer(k, duty, now_ms):
-                    wait_ms = STEP_MS
+                    wait_ms = min(wait_ms, STEP_MS)
         return wait_ms
 
     def release(self) -> None:

@@ -5,6 +5,7 @@ from firmware.planning.stages import cell_currents, shares_that_fit
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from firmware.equalizers.load_watch import LoadWatch
+    from firmware.estimation.profile import Profile
     from firmware.interlocks import Interlocks
 
 # What is kept clear of a cell's current limit, for the errors of the shunts and of the trimmed model.
@@ -12,6 +13,7 @@ _LIMIT_MARGIN = 0.02
 _LOAD_MARGIN = 0.012
 _FIT_PASSES = 3
 _SHALLOW_CUT = 0.96
+_TAPER_V = 0.15  # This close to a voltage limit, a cell's room can shrink from one scan to the next.
 _TRIM_RANGE = (0.7, 1.3)
 _TRIM_FROM = 0.05  # of the rated current: below it, a shunt's offset would show in the ratio
 
@@ -19,11 +21,12 @@ _TRIM_FROM = 0.05  # of the rated current: below it, a shunt's offset would show
 class StageLimits:
     """A model has `span`, `currents`, `max_duty` and `duty_for`. Its nominal currents are trimmed to the measured."""
 
-    def __init__(self, models: list, settings: dict, cell_ohm: float) -> None:
+    def __init__(self, models: list, settings: dict, cell_ohm: float, profile: "Profile") -> None:
         count = len(models)
         self.models = models
         self.spans = [model.span for model in models]
         self._cell_ohm = cell_ohm
+        self._calm_v = profile.min_v + _TAPER_V, profile.max_v - _TAPER_V
         self._rated_a = settings["current_a"]
         self._charge_a, self._discharge_a = settings["charge_a"] or 1e6, settings["discharge_a"] or 1e6
         self.cell_v = [0.0] * (count + 1)
@@ -46,6 +49,13 @@ class StageLimits:
                 max(0.1, sum(cell_v[lo:mid]) - lower_a[k] * ohm * (mid - lo)),
                 max(0.1, sum(cell_v[mid:hi]) - upper_a[k] * ohm * (hi - mid)),
             )
+
+    def is_tight(self, cells_a: "dict[int, float]") -> bool:
+        """Whether the last fit may no longer hold: a cell is near a voltage limit, or has eaten into its margin."""
+        if not self._calm_v[0] < min(self.cell_v) <= max(self.cell_v) < self._calm_v[1]:
+            return True
+        slack_a = self._spare_a / 4
+        return not all(-self.take_a[k] - slack_a < amps < self.give_a[k] + slack_a for k, amps in cells_a.items())
 
     def learn(self, k: int, lower_a: float, upper_a: float, weight: float) -> None:
         """Move a stage's trims towards what its shunts read at the duty last fitted."""

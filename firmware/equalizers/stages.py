@@ -25,9 +25,11 @@ if TYPE_CHECKING:
     from firmware.shunt import Shunt
 
 # After a large change the currents rise in steps, and the trims are learnt on the way.
-_RAMP = (0.4, 0.85, 1.0)
-_LARGE = 0.1  # of the rated current
+_RAMP = (1.0, 0.85, 0.4)  # by the steps left
+_LARGE = 0.02  # in the square of a duty, which the current follows
+_FIT_SCANS = 4
 _READ_MS = 100
+_CONVERSION_MS = 23  # Two results of a shunt monitor: the second is free of what flowed before.
 _FLOOR = 0.04  # of the rated current: a smaller error is no fault
 _TEST_SHARE = 0.25
 
@@ -50,13 +52,13 @@ class Stages(Equalizer):
         self._load = load
         self._count = count = len(limits.spans)
         self._zeros = [0.0] * count
-        self._lower_a = self._upper_a = self._duties = self._zeros
+        self._lower_a = self._upper_a = self._duties = self._wished = self._zeros
         self._order: Order | None = None
         self._counts: Any = None
-        self._ramp = 0
+        self._ramp = self._scans = 0
         self._read_ms = self._changed_ms = ticks_ms()
         self._unread = True  # The shunts have not been read since the duties last changed.
-        self._fresh = self._stale = self._paused = False
+        self._fresh = self._stale = self._put_off = self._paused = False
         self._wrong: tuple | None = None
         self.findings.update({"limits": limits, "lower_a": self._zeros, "upper_a": self._zeros, "steady": False})
 
@@ -64,9 +66,8 @@ class Stages(Equalizer):
         """Between two readings, as while a solver keeps the loop busy, the last currents stand."""
         now_ms = ticks_ms()
         since_ms = ticks_diff(now_ms, self._changed_ms if self._unread else self._read_ms)
-        self._fresh = (
-            not 0 <= since_ms < (STEP_MS - 2 if self._unread else STEP_MS if self._alarms.suspect else _READ_MS)
-        )
+        hurry = self._unread or self._ramp or self._wrong or self._alarms.suspect
+        self._fresh = not 0 <= since_ms < (_CONVERSION_MS if hurry else _READ_MS)
         if not self._fresh:
             return
         self._load.read(abs(ticks_diff(now_ms, self._read_ms)))
@@ -90,35 +91,23 @@ class Stages(Equalizer):
             self._limits.see([count * COUNT_V for count in self._counts], self._lower_a, self._upper_a)
             self.findings["lower_a"], self.findings["upper_a"] = self._lower_a, self._upper_a
             self.findings["steady"] = not (self._unread or self._wrong) and self._load.in_window()
-            self._stale = True
+            self._scans += 1
+            self._stale = self._stale or self._scans >= _FIT_SCANS or self._limits.is_tight(self.row_a)
 
     def limit(self, stage: "Order", interlocks: "Interlocks", outside_a: float) -> "Order":
         """The limited duties are kept for `drive`. The guard's reading of the load is used, as it sets its window."""
         if self._fresh:
             self._judge()
+            if self._ramp and not self._stale:
+                self._ramp -= 1
+                self._stale = True
         if stage is PAUSE:
             return stage
-        limits, load = self._limits, self._load
-        ramping = self._fresh and self._ramp < len(_RAMP) - 1
-        if stage is self._order and not (self._stale or ramping or not load.in_window()):
-            return stage
-        self._order, self._stale = stage, False
-        before_a = list(limits.lower_a)
-        wished = [duty if self._may_run(k, duty) else 0.0 for k, duty in enumerate(stage.duties)]
-        limits.find_room(interlocks, load, stage.caps)
-        self._ramp += ramping
-        limits.fit(wished, interlocks.derating * _RAMP[self._ramp], load)
-        large_a = _LARGE * self.rated_a
-        if (
-            self._ramp == len(_RAMP) - 1
-            and not ramping
-            and any(abs(a - b) > large_a for a, b in zip(limits.lower_a, before_a))
-        ):
-            self._ramp = 0
-            limits.fit(wished, interlocks.derating * _RAMP[0], load)
-        if not any(limits.duties):
-            self._ramp = len(_RAMP) - 1
-        load.allow(*limits.load_window)
+        self._stale = self._stale or stage is not self._order
+        # A pass that has read the sensors is long already, so a fit that can wait is left to the next.
+        self._put_off = self._stale and self._fresh and not self._put_off
+        if self._stale and not self._put_off or not self._load.in_window():
+            self._fit(stage, interlocks)
         return stage
 
     def by_hand(self, row: int, amps: float) -> Order:
@@ -139,21 +128,20 @@ class Stages(Equalizer):
         limits = self._limits
         self._paused = stage is PAUSE
         if stage is None and self._order:
-            self._order = self._wrong = None
-            limits.fit(self._zeros, 1.0, self._load)
+            self._forget()
         duties = self._zeros if self._paused else limits.duties
         if duties != self._duties:
             self._apply(duties)
         self.busy = self.powered = any(limits.duties)
         if self._fresh and self.powered and self._load.release():
             self._wrong = None
-        ramping = self.powered and not self._paused and self._ramp < len(_RAMP) - 1
-        return STEP_MS if ramping or self._wrong else IDLE_MS
+        if stage is None or self._paused:
+            return IDLE_MS
+        return 0 if self._stale else STEP_MS if self._ramp or self._wrong else IDLE_MS
 
     def off(self) -> None:
         self._driver.off()
-        self._order = self._wrong = None
-        self._limits.fit(self._zeros, 1.0, self._load)
+        self._forget()
         self._apply(self._zeros)
         self.busy = self.powered = self._paused = False
 
@@ -170,6 +158,22 @@ class Stages(Equalizer):
             return "Each of the %d switches gives its current through both of its shunts" % count
         return "%d of %d switches give their current; the cells have no room to try the others" % (tried, count)
 
+    def _fit(self, order: Order, interlocks: "Interlocks") -> None:
+        limits, load = self._limits, self._load
+        wished = [duty if self._may_run(k, duty) else 0.0 for k, duty in enumerate(order.duties)]
+        if any(abs(new * abs(new) - old * abs(old)) > _LARGE for new, old in zip(wished, self._wished)):
+            self._ramp = len(_RAMP) - 1
+        self._order, self._wished, self._scans = order, wished, 0
+        self._stale = self._put_off = False
+        limits.find_room(interlocks, load, order.caps)
+        limits.fit(wished, interlocks.derating * _RAMP[self._ramp], load)
+        load.allow(*limits.load_window)
+
+    def _forget(self) -> None:
+        self._order = self._wrong = None
+        self._wished, self._ramp, self._stale = self._zeros, 0, False
+        self._limits.fit(self._zeros, 1.0, self._load)
+
     def _may_run(self, k: int, duty: float) -> bool:
         return True
 
@@ -179,7 +183,7 @@ class Stages(Equalizer):
         lower_v, upper_v = limits.side_v[k]
         duties[k] = limits.models[k].duty_for(_TEST_SHARE * self.rated_a, lower_v, upper_v, up) * (1 if up else -1)
         order = Order(duties)
-        for _ in range(len(_RAMP) + 1):
+        for _ in range(len(_RAMP) + 2):
             yield Wish(STEP_MS, "self-test", stage=order)
         for _ in range(20):
             if not (self._wrong or self._alarms.suspect):  # A stuck shunt is still being debounced.
@@ -210,7 +214,7 @@ class Stages(Equalizer):
     def _judge(self) -> None:
         """Hold fresh readings against what the duties should give, and learn from those that are near enough."""
         limits, floor_a = self._limits, _FLOOR * self.rated_a
-        weight = 1.0 if self._ramp < len(_RAMP) - 1 else 0.5
+        weight = 1.0 if self._ramp else 0.5
         self._wrong = None
         for k, duty in enumerate(self._duties):
             pair, good = self._shunts[2 * k : 2 * k + 2], True
