@@ -17,6 +17,7 @@ from host_tools.case import Case
 from host_tools.errors import InputError
 from host_tools.flashing.device import arch_of
 from host_tools.flashing.image import image
+from host_tools.flashing.install import RECORD, record_of
 from host_tools.virtual_cable import Cable
 from sim_hal import faults
 from sim_hal.runner import prepare
@@ -145,5 +146,7 @@ def for_case(case: Case, speed: float, blank: bool = False, flash: Path | None =
     for name, _, _ in case.faults:
         if part := faults.missing_part(bench, name):
             raise InputError(f"--fault {name} does not apply: the {case.description['name']} rig has no {part}")
-    files = {} if blank else image(setup["description"], setup["firmware_profile"], _arch())
-    return VirtualBoard(setup, files, speed, flash)
+    if blank:
+        return VirtualBoard(setup, {}, speed, flash)
+    files = image(setup["description"], setup["firmware_profile"], _arch())
+    return VirtualBoard(setup, files | {RECORD: record_of(files)}, speed, flash)

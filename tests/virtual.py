@@ -1,5 +1,6 @@
 """Virtual boards and the real command-line tools, for tests."""
 
+import functools
 import subprocess
 import sys
 
@@ -7,10 +8,12 @@ from host_tools import rig_case
 from host_tools.cli import make_parser
 from host_tools.virtual_board import VirtualBoard, for_case
 
+_parser = functools.cache(make_parser)
+
 
 def case_with(*options):
     """The rig and pack of `packalign board` with these options."""
-    return rig_case.from_args(make_parser().parse_args(["board", *map(str, options)]))
+    return rig_case.from_args(_parser().parse_args(["board", *map(str, options)]))
 
 
 def virtual_board(*options, speed=300, blank=False):

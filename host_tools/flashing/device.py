@@ -3,7 +3,7 @@
 import contextlib
 import errno
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +16,8 @@ from host_tools.serial_port import open_port
 # The processor field of sys.implementation._mpy, as mpy-cross names its values.
 _ARCHS = (None, "x86", "x64", "armv6", "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp")
 _MPY_VERSION = (6, 3)
-_CHUNK_BYTES = 512
+_CHUNK_BYTES = 1024
+_BATCH = 20
 _SILENCE_S = 10
 
 _HELPERS = """
@@ -103,18 +104,29 @@ class Device:
         block, _, _, free = self.eval("os.statvfs(os.getcwd())[:4]")
         return free * block, block
 
-    def size(self, path: str) -> int:
-        return self.eval(f"os.stat({path!r})[6] if exists({path!r}) else 0")
+    def sizes(self, paths: Iterable[str]) -> dict[str, int]:
+        """Of those that exist."""
+        return self._each("os.stat(path)[6]", paths)
+
+    def digests(self, paths: Iterable[str]) -> dict[str, str]:
+        return self._each("digest(path)", paths)
+
+    def _each(self, expression: str, paths: Iterable[str]) -> dict[str, Any]:
+        listed, found = sorted(paths), {}
+        for at in range(0, len(listed), _BATCH):
+            found |= self.eval(f"{{path: {expression} for path in {listed[at : at + _BATCH]} if exists(path)}}")
+        return found
 
     def read(self, path: str) -> bytes | None:
         return bytes(self._transport.fs_readfile(path)) if self.exists(path) else None
 
     def write(self, path: str, data: bytes) -> None:
-        self.exec(f"make_folders({path!r})")
+        if "/" in path:
+            self.exec(f"make_folders({path!r})")
         self._transport.fs_writefile(path, data, chunk_size=_CHUNK_BYTES)
 
     def rename(self, old: str, new: str) -> None:
-        self.exec(f"os.rename({old!r}, {new!r})")
+        self.exec(f"make_folders({new!r}); os.rename({old!r}, {new!r})")
 
     def remove(self, path: str) -> None:
         self.exec(f"if exists({path!r}): os.remove({path!r})")

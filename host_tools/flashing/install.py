@@ -35,7 +35,6 @@ def _put(device: Device, path: str, data: bytes) -> None:
     device.write(_SPARE, data)
     if device.digest(_SPARE) != _sha256(data):
         raise InputError(f"{path} did not read back as it was written. Check the cable, then flash again.")
-    device.exec(f"make_folders({path!r})")
     device.rename(_SPARE, path)
 
 
@@ -46,8 +45,12 @@ def _recorded(device: Device) -> set[str]:
         return set()
 
 
+def record_of(paths: Iterable[str]) -> bytes:
+    return json.dumps({**_RECORD_FORMAT, "files": sorted(paths)}).encode()
+
+
 def _record(device: Device, paths: set[str]) -> None:
-    data = json.dumps({**_RECORD_FORMAT, "files": sorted(paths)}).encode()
+    data = record_of(paths)
     if device.digest(RECORD) != _sha256(data):
         _put(device, RECORD, data)
 
@@ -69,7 +72,7 @@ def room_for(device: Device, files: Mapping[str, bytes]) -> tuple[int, int]:
 
     folders = {path.rpartition("/")[0] for path in files}
     needed = taken(map(len, files.values())) + block * len(folders) + _WORKING_BYTES
-    return needed, free + taken(device.size(path) for path in {*_recorded(device), *_STORES})
+    return needed, free + taken(device.sizes({*_recorded(device), *_STORES}).values())
 
 
 def install(device: Device, files: Mapping[str, bytes], on_file: Callable[[str], None] = lambda path: None) -> Outcome:
@@ -80,17 +83,17 @@ def install(device: Device, files: Mapping[str, bytes], on_file: Callable[[str],
         device.remove("main.py")
     # MicroPython imports x.py in preference to x.mpy.
     shadows = {path.removesuffix(".mpy") + ".py" for path in files if path.endswith(".mpy")}
-    for path in sorted({*files, *shadows} - ours, key=lambda path: (path != "main.py", path)):
-        if device.exists(path):
-            outcome.set_aside[path] = _set_aside(device, path)
+    for path in sorted(device.sizes({*files, *shadows} - ours), key=lambda path: (path != "main.py", path)):
+        outcome.set_aside[path] = _set_aside(device, path)
     _record(device, ours | set(files))
     for path in sorted(ours - set(files)):
         device.remove(path)
         outcome.removed.append(path)
     _record(device, set(files))
+    held = device.digests(files)
     for path in sorted(files, key=lambda path: (path == "main.py", path == "boot.py", path)):
         on_file(path)
-        if device.digest(path) != _sha256(files[path]):
+        if held.get(path) != _sha256(files[path]):
             _put(device, path, files[path])
             outcome.copied.append(path)
     return outcome

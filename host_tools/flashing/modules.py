@@ -15,6 +15,7 @@ ROOT = Path(__file__).resolve().parents[2]
 PACKAGES = ("boards", "drivers", "firmware")
 
 
+@functools.cache
 def source_of(module: str, root: Path = ROOT) -> Path | None:
     """The file of a board module, or None for a built-in module or a name that is no module."""
     parts = module.split(".")
@@ -42,6 +43,11 @@ def _names_used(node: ast.AST) -> Iterator[str]:
         yield from _names_used(child)
 
 
+@functools.cache
+def _names_in(path: Path) -> frozenset[str]:
+    return frozenset(_names_used(ast.parse(path.read_bytes(), path)))
+
+
 def strings_in(data: object) -> Iterator[str]:
     """A description names its rig's and its port's modules."""
     if isinstance(data, str):
@@ -61,7 +67,7 @@ def needed_by(modules: Iterable[str], root: Path = ROOT) -> list[str]:
         if path and path not in found:
             found.add(path)
             waiting.append(module.rpartition(".")[0])
-            waiting.extend(_names_used(ast.parse(path.read_bytes(), path)))
+            waiting.extend(_names_in(path))
     return sorted(path.relative_to(root).as_posix() for path in found)
 
 
@@ -71,7 +77,8 @@ def compile_module(path: str, arch: str | None, root: Path = ROOT) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, "module.mpy")
         options = [f"-march={arch}"] if arch else []
-        command = [mpy_cross.mpy_cross, *options, "-s", path, "-o", output, root / path]
+        # Line numbers would take a tenth of the code's heap. A traceback still names each file and function.
+        command = [mpy_cross.mpy_cross, "-O3", *options, "-s", path, "-o", output, root / path]
         run = subprocess.run(command, capture_output=True, text=True)
         if run.returncode:
             raise InputError(f"mpy-cross cannot compile {path} for {arch or 'this board'}: {run.stderr.strip()}")

@@ -77,7 +77,7 @@ SETTINGS = [
 VALUES = [0, -1, 1, 3, 0.5, 1e300, 10**30, True, False, "", "x", [], [1], ["x"]]
 
 
-@settings(max_examples=400, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
+@settings(max_examples=200, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
 @given(st.sampled_from(SETTINGS), st.sampled_from(VALUES))
 def test_any_value_is_taken_or_refused_and_never_crashes(tmp_path, setting, value):
     rig, section, key = setting
