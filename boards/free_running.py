@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 CIRCUIT = "switched_capacitors"
 HOST = "switched-capacitors"
 STRATEGIES = {"free-running": "firmware.strategies.free_running:free_running"}
-DEFAULTS = {"pack": {"rows": 6}, "equalizer": dict(EQUALIZER, current_a=5.0)}
+DEFAULTS = {"pack": {"rows": 6}, "equalizer": dict(EQUALIZER, current_a=10.0)}
 _MOST_CELLS = 30
 
 

@@ -18,9 +18,12 @@ if TYPE_CHECKING:
 
 _MODEL_MS = 2000
 _MODEL_ERROR = 0.35  # 1 sigma: the cells' resistance is only the profile's
-_STRAY = 0.25  # 1 sigma, of the largest current: capacitors that span one cell drive currents in each other
-_MARGIN = 1.5
-_SHARES = (1.0, 0.5, 0.25, 0.125, 0.0625)  # of the duty
+_STRAY = 0.17  # 1 sigma, of the largest current: capacitors that span one cell drive currents in each other
+_OFFSET_COUNTS = 25  # A smaller gap may be the monitor's offsets, which would count as a current for ever.
+_MARGIN = 1.1  # for the tolerance of the parts
+_STEP = 0.8  # between two shares of the duty
+_LEAST_SHARE = 0.01
+_SAME_A = 0.02
 
 
 class FreeRunningEqualizer(Equalizer):
@@ -29,25 +32,25 @@ class FreeRunningEqualizer(Equalizer):
     def __init__(self, rig: "Rig", cells: "Cells", phases: "Any", tripped: "Any", links: "list[tuple]") -> None:
         super().__init__()
         settings, profile = rig.description["equalizer"], rig.profile
-        self.rated_a, self.error, self.exact = settings["current_a"], _MODEL_ERROR, False
+        self.rated_a, self.error = settings["current_a"], _MODEL_ERROR
+        self.exact = self.metered = False
         self.rows_at_once = rig.rows
         self._duty, self._period_us = settings["duty"], 1_000_000 // settings["hz"]
         farad, own_ohm = settings["capacitor_uf"] * 1e-6, settings["ohm"] + 2 * rig.description["monitor"]["tap_ohm"]
         cell_ohm = profile.r0_ohm * profile.capacity_ah / rig.description["pack"]["capacity_ah"]
+        span = sum(link[2] for link in links) / len(links)
         # The monitor reads the terminals, where the mean current's own drop has already been taken off.
-        self._links = [
-            (
-                a,
-                b,
-                COUNT_V / (equivalent_ohm(farad, settings["hz"], self._duty, own_ohm + span * cell_ohm) - 2 * cell_ohm),
-            )
-            for a, b, span in links
-        ]
+        likely_ohm = equivalent_ohm(farad, settings["hz"], self._duty, own_ohm + span * cell_ohm) - 2 * cell_ohm
+        # It also sees some of the drop in the wires, so the limits count on none of their resistance.
+        least_ohm = equivalent_ohm(farad, settings["hz"], self._duty, settings["ohm"])
+        self._amps_per_count, self._likely = COUNT_V / least_ohm, least_ohm / likely_ohm
+        self._links = links
         self._cells = cells
         self._phases = phases
         self._tripped = tripped.value
-        self._full_a = [0.0] * rig.rows
-        self._share = 0.0
+        self._most_a = [0.0] * rig.rows
+        self._judged: list[float] | None = None
+        self._share = self._outside_a = 0.0
         self._due_ms = 0
 
     def check(self) -> None:
@@ -56,19 +59,25 @@ class FreeRunningEqualizer(Equalizer):
 
     def limit(self, stage: "Any", interlocks: "Interlocks", outside_a: float) -> "float | None":
         """The share of the duty at which every cell has room for its current."""
-        high_a = min(self.rated_a * interlocks.derating, interlocks.high_a - max(outside_a, 0.0))
-        low_a = max(-self.rated_a * interlocks.derating, interlocks.low_a - min(outside_a, 0.0))
         if self._due_ms == 0:
             self._model()
-        for share in _SHARES:
-            scale = share * _MARGIN * (1.0 if share <= self._share else 1.2)
-            if scale * min(self._full_a) >= low_a and scale * max(self._full_a) <= high_a:
-                return share
-            # The fullest cell sets the pack's room, but it is the others that are being charged.
-            rooms = enumerate(self._full_a)
-            if all(self._fits(scale * amps, interlocks, row, outside_a) for row, amps in rooms):
-                return share
-        return None
+        elif abs(outside_a - self._outside_a) < _SAME_A and self._judged is self._most_a:
+            return self._share
+        self._judged, self._outside_a = self._most_a, outside_a
+        fits, rated_a = 2.0, self.rated_a * interlocks.derating
+        # A load that works the other way is not counted on: it may stop at any moment.
+        charge_a, discharge_a = max(outside_a, 0.0), min(outside_a, 0.0)
+        least_a = min(rated_a, interlocks.high_a - charge_a, discharge_a - interlocks.low_a)
+        for row, amps in enumerate(self._most_a):
+            if abs(amps) * _MARGIN * _MARGIN > least_a and amps:
+                low_a, high_a = interlocks.room(row)
+                room_a = min(rated_a, high_a - charge_a if amps > 0 else discharge_a - low_a)
+                fits = min(fits, room_a / (abs(amps) * _MARGIN))
+        share = 1.0
+        # Going up needs more room than staying, so that noise does not rock the duty.
+        while share >= _LEAST_SHARE and share * (_MARGIN if share > self._share else 1.0) > fits:
+            share *= _STEP
+        return share if share >= _LEAST_SHARE else None
 
     def by_hand(self, row: int, amps: float) -> "bool | None":
         """There is no choice of cell or current: any current but 0 runs the whole circuit."""
@@ -90,8 +99,8 @@ class FreeRunningEqualizer(Equalizer):
             self._check_phases()
             self._model()
             self._due_ms = now_ms + _MODEL_MS
-            self.row_a = {row: amps * stage for row, amps in enumerate(self._full_a)}
-            self.stray_a = _STRAY * stage * max(max(self._full_a), -min(self._full_a))
+            self.row_a = {row: amps * stage * self._likely for row, amps in enumerate(self._most_a)}
+            self.stray_a = _STRAY * stage * max(max(self._most_a), -min(self._most_a))
         return IDLE_MS
 
     def off(self) -> None:
@@ -105,11 +114,6 @@ class FreeRunningEqualizer(Equalizer):
         self.off()
         yield "Both phases switch"
 
-    def _fits(self, amps: float, interlocks: "Interlocks", row: int, outside_a: float) -> bool:
-        low_a, high_a = interlocks.room(row)
-        fits = amps + max(outside_a, 0.0) <= high_a if amps > 0 else amps + min(outside_a, 0.0) >= low_a
-        return fits and abs(amps) <= self.rated_a * interlocks.derating
-
     def _check_phases(self) -> None:
         for name, pin in zip("AB", self._phases.pins):
             # An interrupt can make one try miss a short pulse.
@@ -117,10 +121,11 @@ class FreeRunningEqualizer(Equalizer):
                 raise Fault("converter-lost", None, "phase %s does not switch" % name)
 
     def _model(self) -> None:
-        """Each cell's current at the full duty, from the last scan's voltages."""
+        """Each cell's current at the full duty if the cells had no resistance, from the last scan's voltages."""
         counts = self._cells.counts
-        self._full_a = full_a = [0.0] * len(counts)
-        for a, b, amps_per_count in self._links:
-            amps = (counts[a] - counts[b]) * amps_per_count
-            full_a[a] -= amps
-            full_a[b] += amps
+        self._most_a = most_a = [0.0] * len(counts)
+        for a, b, _ in self._links:
+            gap = counts[a] - counts[b]
+            amps = gap * self._amps_per_count if abs(gap) > _OFFSET_COUNTS else 0.0
+            most_a[a] -= amps
+            most_a[b] += amps

@@ -30,7 +30,8 @@ _OFF_MS = const(10)
 _PROBE_READINGS = const(16)  # in each phase
 _HOLD_READINGS = const(2)
 _SETTLING = 5.5  # time constants of the capacitor through the limiter
-_TRIAL = 3.0  # times the rating: what the stiffest cells may carry for the few ms that a trial without limiter takes
+_TRIAL = 3.0  # times the rating: what the stiffest cells may carry for the half ms that a trial without limiter takes
+_ROOM = 0.95  # for the error of so short a reading
 _SURE_A = 0.02  # well clear of the noise of one pass
 _SURE_V = 0.03
 _SHARED_A = 0.015  # Less than this drops nothing in a tap wire that the monitor would notice.
@@ -129,7 +130,7 @@ class SmscEqualizer(Equalizer):
         return amps
 
     def _allowed_a(self, pair: "tuple[int, int]", amps: float) -> float:
-        giver, taker = pair if amps > 0 else pair[::-1]
+        giver, taker = pair if amps > 0 else (pair[1], pair[0])
         room, outside_a = self._interlocks.room, self._outside_a
         # A load that works the other way is not counted on: it may stop at any moment.
         room_a = min(room(taker)[1] - max(outside_a, 0.0), min(outside_a, 0.0) - room(giver)[0])
@@ -190,9 +191,9 @@ class SmscEqualizer(Equalizer):
             return limited_a, 0.0, 0.0
         if abs(limited_a) * self._limited_ohm / self._least_ohm < _TRIAL * self.rated_a:
             matrix.limit(False)
-            yield self._open_ms
-            open_a = self._read(_PROBE_READINGS)
-            if abs(open_a) <= allowed_a:
+            if abs(self._read(_HOLD_READINGS)) <= _ROOM * allowed_a:
+                yield self._open_ms
+                open_a = self._read(_PROBE_READINGS)
                 return limited_a, open_a, open_a
             matrix.limit(True)
         return limited_a, 0.0, limited_a

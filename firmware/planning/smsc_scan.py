@@ -17,6 +17,7 @@ _GAP_DOUBT = 1.25  # for the path's resistance, and for what the last transfer h
 _NOISE_V = 0.001
 _HYSTERESIS_DOUBT = 1.2
 _STACK_ERROR_V = 0.005  # a cell
+LOADED_C = 0.01  # Under a larger load, cells of equal voltage differ in SOC by their resistances.
 
 
 class Scan:

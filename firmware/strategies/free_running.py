@@ -1,5 +1,6 @@
 """The one strategy of a circuit that makes no choices: run until the pack is level."""
 
+from firmware.planning.smsc_scan import LOADED_C, least_slope, sure_spread_v
 from firmware.wish import Wish
 
 TYPE_CHECKING = False
@@ -8,19 +9,48 @@ if TYPE_CHECKING:
 
     from firmware.strategies.view import View
 
+_OFFSETS_V = 0.0007  # of the monitor's channels, beyond what sure_spread_v allows for
 _LEVEL_V = 0.004  # The monitor's offsets and noise hide any smaller spread.
 _CREEP_MS_PER_AH = 1_400_000  # Still, the circuit goes on closing it for about this long.
-_REST_S = 600
+_BETWEEN_CHECKS_MS = 600_000
+_SETTLE_MS = 45_000
+_READINGS = 16
 
 
 def free_running(view: "View") -> "Generator[Wish, None, str | bool]":
+    """No shunt counts the charge, so it is the voltages at rest that prove the result."""
     watching = view.request["options"].get("watch")
-    apart_ms = view.now_ms()
+    apart_ms = check_ms = view.now_ms()
     while watching or not view.met():
-        yield Wish(10_000, "transfer", stage=True, label="all cells")
-        volts = [view.volts(row) for row in range(view.rows)]
+        volts = _volts(view)
         if watching or max(volts) - min(volts) > _LEVEL_V:
             apart_ms = view.now_ms()
-        elif view.now_ms() - apart_ms > _CREEP_MS_PER_AH * max(view.request["capacity_ah"]):
-            break
-    return (yield from view.rest(_REST_S)) or "the cells' voltages are level, but that does not prove their SOC"
+        stalled = view.now_ms() - apart_ms > _CREEP_MS_PER_AH * max(view.request["capacity_ah"])
+        if stalled or not watching and view.now_ms() >= check_ms and _prove(view, volts):
+            if _prove(view, (yield from _rested_volts(view))):
+                return True
+            if stalled:
+                return "the cells' voltages are level, but that does not prove their SOC"
+            check_ms = view.now_ms() + _BETWEEN_CHECKS_MS
+        yield Wish(10_000, "transfer", stage=True, label="all cells")
+    return False
+
+
+def _volts(view: "View") -> "list[float]":
+    return [view.volts(row) for row in range(view.rows)]
+
+
+def _rested_volts(view: "View") -> "Generator[Wish, None, list[float]]":
+    yield Wish(_SETTLE_MS, "rest")
+    means = [0.0] * view.rows
+    for _ in range(_READINGS):
+        yield Wish(500, "rest")
+        means = [mean + volts / _READINGS for mean, volts in zip(means, _volts(view))]
+    return means
+
+
+def _prove(view: "View", volts: "list[float]") -> bool:
+    spread_v = max(volts) - min(volts)
+    slope = least_slope(view.profile, sum(volts) / view.rows, spread_v)
+    rested = abs(view.load_a()) < LOADED_C * min(view.request["capacity_ah"])
+    return rested and spread_v + _OFFSETS_V <= sure_spread_v(view.profile, slope, 2 * view.goal.reach)

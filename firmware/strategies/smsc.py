@@ -4,7 +4,7 @@ With the option "watch" they do not end once the pack is level, but keep looking
 """
 
 from firmware.planning.smsc import centre, equivalent_ohm, next_pair
-from firmware.planning.smsc_scan import PROVE, Gaps, Scan, least_slope, sure_spread_v
+from firmware.planning.smsc_scan import LOADED_C, PROVE, Gaps, Scan, least_slope, sure_spread_v
 from firmware.wish import Wish
 
 TYPE_CHECKING = False
@@ -19,7 +19,6 @@ _HOLD_S = 60
 _LOOK_S = 4.0
 _PROBE_MS = 28
 _FINAL_REST_S = 600
-_LOADED_C = 0.01
 _MARGIN = 0.93  # of the band that the estimate's error leaves
 _NARROWEST = 0.1  # of the tolerance
 
@@ -95,14 +94,13 @@ class _Pairing:
         view = self.view
         if self.monitored:
             return view.met()
-        # Under a load, cells of equal voltage differ in SOC by their resistances.
-        rested = abs(view.load_a()) < _LOADED_C * min(view.request["capacity_ah"])
+        rested = abs(view.load_a()) < LOADED_C * min(view.request["capacity_ah"])
         return rested and self.gaps.spread_v() <= self.sure_v()
 
     def _why_not(self) -> str:
         view, spread_mv = self.view, 1000 * self.gaps.spread_v()
-        if self.scan.best_a < self.threshold_a and spread_mv > 10:
-            return "the cells have no room for the current of any pair"
+        if self.gaps.spread_v() > 10 * self.threshold_a * self.nominal_ohm:
+            return "the cells have no room for the current that their gap of %.0f mV drives" % spread_mv
         if self.monitored:
             points = 200 * (view.goal.miss(view.socs(), view.errors) + view.goal.reach)
             found = "their SOC may still differ by %.1f points" % points
@@ -132,19 +130,19 @@ class _Optimal(_Pairing):
             slope = self.slope()
             levels, whole = volts, view.goal.reach * slope
             sizes, reach = [3600 * ah / slope for ah in view.request["capacity_ah"]], self.sure_v() / 2  # type: ignore[assignment]
-        reach *= _MARGIN
+        reach, least_v = max(_MARGIN * reach, _NARROWEST * whole), self.threshold_a * self.nominal_ohm
         while True:
-            reach = max(reach, _NARROWEST * whole)
             middle = yield from centre(levels, sizes, reach)
-            found = next_pair(
-                levels, sizes, volts, (middle - reach, middle + reach), self.threshold_a * self.nominal_ohm
-            )
+            found = next_pair(levels, sizes, volts, (middle - reach, middle + reach), least_v)
             if found:
+                return (yield from self._move(*found))
+            if reach <= _NARROWEST * whole:
                 break
-            if reach <= _NARROWEST * whole or reach < 1e-4:
-                return False
             reach *= 0.8  # All are in the band and the goal is not met: some cell's error is larger than allowed for.
-        return (yield from self._move(*found))
+        # Hysteresis holds the outer cells back. Levelling the voltages of the others may yet make them a path.
+        if self.gaps.spread_v() <= least_v:
+            return False
+        return (yield from self._move(volts.index(max(volts)), volts.index(min(volts)), _HOLD_S * self.scan.best_a))
 
     def _move(self, giver: int, taker: int, charge_as: float) -> "Generator[Wish, None, bool]":
         """The current only falls, so a hold of what is left over what flows now cannot overshoot."""
@@ -157,7 +155,7 @@ class _Optimal(_Pairing):
             yield self.hold(giver, taker, seconds)
             left_as = charge_as - view.moved_as(mark, taker)
             seconds = min(_LOOK_S, left_as / max(view.row_a(taker), 1e-3), (end_ms - view.now_ms()) / 1000)
-        return view.moved_as(mark, taker) > 0 or seconds >= 0.2
+        return seconds >= 0.2 or view.row_a(taker) != 0 and view.moved_as(mark, taker) > 0
 
 
 def full_scan(view: "View") -> "Strategy":
