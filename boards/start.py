@@ -1,7 +1,6 @@
 """Starts the firmware, and keeps its one controller for the console."""
 
-from boards.build import build
-from firmware import loop
+from boards import heap
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,8 +11,24 @@ _built: "list[Controller]" = []
 
 def controller() -> "Controller":
     if not _built:
-        _built.append(build())
+        heap.pack()
+        try:
+            _built.append(_load())
+        finally:
+            heap.settle()
     return _built[0]
+
+
+def _load() -> "Controller":
+    from boards.build import build
+
+    built = build()
+    description = built.rig.description
+    heap.forget("boards.build", "boards.check", "boards.check_pins", description["capabilities"], description["module"])
+    # Loading a module takes longer than a pass may, so the usual ones are loaded now.
+    for name in ("firmware.loop", built.rig.strategies.get("optimal", "firmware.job").split(":")[0]):
+        __import__(name)
+    return built
 
 
 def serve() -> None:
@@ -23,6 +38,8 @@ def serve() -> None:
     except ValueError as error:
         print("packalign cannot start:", error)
         return
+    from firmware import loop
+
     try:
         loop.run(built)
     except KeyboardInterrupt:

@@ -8,6 +8,7 @@ from sim_hal.mcu.machine import bound
 from sim_hal.mcu.usb import POLLIN, POLLOUT, Poll
 
 TICKS_PERIOD = 1 << 30
+FREE_HEAP_BYTES = 100_000
 READ_US = 10  # Reading the time takes time, so a loop that waits on it ends.
 
 
@@ -46,7 +47,7 @@ def board_modules(mcu: Mcu, loaded: dict) -> dict[str, object]:
         "time": _time(mcu),
         "select": Module(POLLIN=POLLIN, POLLOUT=POLLOUT, poll=lambda: Poll(usb)),
         "os": Module(remove=flash.remove, listdir=flash.listdir, sync=flash.sync),
-        "gc": Module(collect=lambda: None),
+        "gc": Module(collect=lambda: None, threshold=lambda size: None, mem_free=lambda: FREE_HEAP_BYTES),
         "sys": Module(
             stdin=usb,
             stdout=usb,

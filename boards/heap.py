@@ -1,0 +1,30 @@
+"""Keeps MicroPython's heap in one piece. Its collector never moves an object, and allocates from the bottom up.
+
+Left alone, it collects only when the heap is full. What survives is then strewn over all of it, and a reply or a
+journal of 2 KB finds no room although 90 KB are free.
+"""
+
+import gc
+import sys
+
+_PACKING_BYTES = 6144
+
+
+def pack() -> None:
+    """While the firmware loads: collect often, so that what stays lies close together."""
+    gc.collect()
+    gc.threshold(_PACKING_BYTES)
+
+
+def settle() -> None:
+    """From now on, collect before a third of the free heap is used. The rest stays clear for large objects."""
+    gc.collect()
+    gc.threshold(gc.mem_free() // 3)
+
+
+def forget(*names: str) -> None:
+    """Let the code of these modules be collected. Another import would load them again."""
+    for name in names:
+        package, _, member = name.rpartition(".")
+        if sys.modules.pop(name, None):
+            delattr(sys.modules[package], member)
