@@ -14,6 +14,7 @@ from firmware.protection import Protection
 from firmware.sampler import HURRY_MS, Sampler
 from firmware.store import Store
 from firmware.telemetry import Telemetry
+from firmware.turns import ESTIMATE, RECORD, TASK, Turns
 from firmware.wish import IDLE, Wish
 
 TYPE_CHECKING = False
@@ -31,6 +32,7 @@ class Controller:
     def __init__(self, rig: "Rig") -> None:
         self.rig = rig
         self.clock = Clock()
+        self.turns = Turns(self.clock)
         self.sampler = Sampler(rig)
         self.estimator = Estimator(rig, self.sampler)
         self.interlocks = Interlocks(rig, self.sampler)
@@ -51,14 +53,16 @@ class Controller:
     def step(self) -> int:
         """One pass. Returns how many ms the next can wait."""
         elapsed_ms = self.clock.tick()
-        now_ms, alarms = self.clock.now_ms, self.rig.alarms
+        now_ms, alarms, turns = self.clock.now_ms, self.rig.alarms, self.turns
         try:
-            self.sampler.sample(now_ms, elapsed_ms, alarms.suspect)
+            scanned = self.sampler.sample(now_ms, elapsed_ms, alarms.suspect, turns.talked)
             self.protection.check(now_ms, self.task is not None)
-            self.estimator.step(now_ms)
+            turns.begin(scanned)
+            if self.estimator.ready and self.estimator.due_ms <= now_ms and turns.take(ESTIMATE):
+                self.estimator.step(now_ms)
             if self._in_job:
                 self._follow_job(elapsed_ms)
-            if self.task and now_ms >= self._resume_ms:
+            if self.task and now_ms >= self._resume_ms and turns.take(TASK):
                 self._next_wish()
             self.interlocks.allow(self.wish)
             self.rig.equalizer.lag_ms = self.clock.lag_ms()
@@ -67,7 +71,7 @@ class Controller:
             self.trip(*fault.args)
             return 0
         self.rig.gate.beat()
-        if self.estimator.ready and self.estimator.due_ms <= now_ms:
+        if turns.waiting or self.estimator.ready and self.estimator.due_ms <= now_ms:
             return 0
         due_ms = min(self.sampler.due_ms, self._resume_ms) if self.task else self.sampler.due_ms
         return max(0, min(due_ms - now_ms, wait_ms, HURRY_MS if alarms.suspect else wait_ms))
@@ -188,7 +192,7 @@ class Controller:
             while events:
                 code, (_, cell) = events.popitem()
                 job.note("warnings" if TABLE[code][1] == "derate" else "faults", code, cell)
-            if job.record["elapsed_ms"] >= self.history.due_s * 1000:
+            if job.record["elapsed_ms"] >= self.history.due_s * 1000 and self.turns.take(RECORD):
                 self.history.add_sample(self.telemetry.sample())
 
     def _next_wish(self) -> None:

@@ -43,6 +43,7 @@ class Link:
             return
         if not self._readable.poll(min(wait_ms, 20) if self._reply else wait_ms):
             return
+        self._controller.turns.talked = True
         for _ in range(_READ_BYTES):
             byte = sys.stdin.buffer.read(1)
             if byte in (b"\n", b"\r"):
@@ -60,6 +61,7 @@ class Link:
                 return packet > 0
             sys.stdout.buffer.write(self._reply[:_PACKET])
             self._reply = self._reply[_PACKET:]
+            self._controller.turns.talked = True
         return True
 
     def _answer(self, line: bytearray) -> None:

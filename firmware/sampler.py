@@ -33,10 +33,11 @@ class Sampler:
         self.due_ms = self._scan_ms = 0
         self._wire_test: Iterator[bool] | None = None
 
-    def sample(self, now_ms: int, elapsed_ms: int, hurry: bool) -> None:
+    def sample(self, now_ms: int, elapsed_ms: int, hurry: bool, pressed: bool = False) -> bool:
+        """Returns whether it scanned the cells. While `pressed` for time, a scan may come a little late."""
         rig = self._rig
         cells, equalizer = rig.cells, rig.equalizer
-        scan = now_ms >= self.due_ms or hurry and now_ms >= self._scan_ms + HURRY_MS
+        scan = now_ms >= self.due_ms + HURRY_MS * pressed or hurry and now_ms >= self._scan_ms + HURRY_MS
         if scan and cells:
             if not self.scans or cells.lost_cell is not None:
                 cells.bleed(None)  # A chip that has slept has switched its reference off.
@@ -58,6 +59,7 @@ class Sampler:
                 self.scans += 1
                 self.scan_pack_a, self.scan_row_a, self.scan_taps = self.pack_a, dict(row_a), tuple(equalizer.tap_a)
                 self._chores(hurry)
+        return scan
 
     def row_v(self, row: int) -> float:
         """The mean voltage of a row's cells."""

@@ -1,0 +1,46 @@
+"""Keeps a pass short. Each chore fits in one beside a garbage collection, but two together may not."""
+
+from micropython import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from firmware.clock import Clock
+
+ESTIMATE = const(0)
+RECORD = const(1)
+TASK = const(2)
+_LONG_SCAN_MS = const(5)
+_SHORT_CHORE_MS = const(2)
+
+
+class Turns:
+    """A chore that finds the pass used up waits in line for one of the next, which follow at once."""
+
+    def __init__(self, clock: "Clock") -> None:
+        self._clock = clock
+        self.waiting: list[int] = []
+        self.talked = False  # The link has worked since the last pass.
+        self._full = False
+        self._owed: int | None = None
+        self._from_ms: int | None = None
+
+    def begin(self, scanned: bool) -> None:
+        """After sampling. Two passes in a row are never both counted as full, so nothing waits for ever."""
+        self._full = not self._full and (self.talked or scanned and self._clock.lag_ms() > _LONG_SCAN_MS)
+        self._owed = self.waiting.pop(0) if self.waiting and not self._full else None
+        self._from_ms = None
+        self.talked = False
+
+    def take(self, chore: int) -> bool:
+        if not self._full and self._owed in (None, chore):
+            lag_ms = self._clock.lag_ms()
+            if self._from_ms is None:
+                self._from_ms = lag_ms
+            if lag_ms - self._from_ms <= _SHORT_CHORE_MS:
+                self._owed = None
+                if chore in self.waiting:
+                    self.waiting.remove(chore)
+                return True
+        if chore not in self.waiting:
+            self.waiting.append(chore)
+        return False
