@@ -67,8 +67,31 @@ def _buck_boost(chance):
     return pack, ["balance", "--strategy", strategy], {}
 
 
+def _cuk(chance):
+    _, pack = _small_pack(chance, chance.choice((2, 3, 4, 5, 8)), 2.0, chance.uniform(50, 80))
+    pack["soc_pct"][chance.randrange(len(pack["soc_pct"]))] += 5
+    pack["capacity_ah"] = [round(capacity / 3, 3) for capacity in pack["capacity_ah"]]
+    return pack, ["balance", "--strategy", chance.choice(("optimal", "sqp", "sqp-fixed-start"))], {}
+
+
+def _switched_capacitor(chance):
+    """Near the top of the curve, where the voltage drives the most current and hysteresis hides the least."""
+    cells = chance.choice((2, 3, 4, 6))
+    _, pack = _small_pack(chance, cells, 1.0, chance.uniform(80, 86))
+    pack["soc_pct"][chance.randrange(cells)] += 6
+    pack["resistance_mohm"] = [round(chance.uniform(15, 40)) for _ in range(cells)]
+    pack["capacity_ah"] = [round(capacity / 3, 3) for capacity in pack["capacity_ah"]]
+    return pack, ["balance", "--tolerance", 2.5], {}
+
+
+def _smsc(chance):
+    pack, words, sections = _switched_capacitor(chance)
+    return pack, [*words, "--strategy", chance.choice(("optimal", "full-scan"))], sections
+
+
 # By rig: (columns of the pack file, the command, settings of the description or None)
-RECIPES = {"forward": _forward, "passive": _passive, "three-port": _three_port, "buck-boost": _buck_boost}
+RECIPES = {"forward": _forward, "passive": _passive, "three-port": _three_port, "buck-boost": _buck_boost, "cuk": _cuk}
+RECIPES |= {"smsc": _smsc, "sc-chain": _switched_capacitor}
 
 
 def make_case(rig, seed):

@@ -69,6 +69,10 @@ class Stages(Equalizer):
         hurry = self._unread or self._ramp or self._wrong or self._alarms.suspect
         self._fresh = not 0 <= since_ms < (_CONVERSION_MS if hurry else _READ_MS)
         if not self._fresh:
+            if self._alarms.suspect:  # A debounce starts afresh on any pass without its flag.
+                for shunt in self._shunts:
+                    if not shunt.fresh or shunt.frozen():
+                        self._alarms.flag("shunt-stuck" if shunt.fresh else "shunt-lost", None, shunt.name)
             return
         self._load.read(abs(ticks_diff(now_ms, self._read_ms)))
         self._read_ms, self._unread = now_ms, False
@@ -90,7 +94,9 @@ class Stages(Equalizer):
             self._counts = self._cells.counts
             self._limits.see([count * COUNT_V for count in self._counts], self._lower_a, self._upper_a)
             self.findings["lower_a"], self.findings["upper_a"] = self._lower_a, self._upper_a
-            self.findings["steady"] = not (self._unread or self._wrong) and self._load.in_window()
+            self.findings["steady"] = self._load.in_window() and not (
+                self._unread or self._wrong or self._alarms.suspect
+            )
             self._scans += 1
             self._stale = self._stale or self._scans >= _FIT_SCANS or self._limits.is_tight(self.row_a)
 

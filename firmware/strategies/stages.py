@@ -132,7 +132,7 @@ def balance(view: "View", control: "Callable[[State], Generator]") -> "Generator
         order, running = Order(duties, _caps(view)), any(duties)
         if running and any(view.row_a(row) for row in range(view.rows)):
             moved_ms = begun_ms
-        if begun_ms - moved_ms > _PATIENCE_MS:
+        if begun_ms - max(moved_ms, gained_ms) > _PATIENCE_MS:
             return "the load and the cells' limits leave the equalizer no room" if not min(state.give_a) else None
         if begun_ms - gained_ms > patience_ms:
             return "the spread has stopped falling" if max(state.soc_error) < reach else None
