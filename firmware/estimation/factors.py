@@ -18,9 +18,10 @@ def variance(u: "array[float]", d: "array[float]", row: int) -> float:
     return total
 
 
-def add_noise(u: "array[float]", d: "array[float]", row: int, noise: float) -> None:
-    """Add `noise` to one state's variance (Agee and Turner's rank-one update)."""
+def add_noise(u: "array[float]", d: "array[float]", row: int, noise: float, first: float = 0.0) -> None:
+    """Add `noise` to a later state's variance (Agee and Turner). State 0 moves with it, `first` times as far."""
     work = [0.0] * row + [1.0]
+    work[0] += first
     for j in range(row, 0, -1):
         lead = work[j]
         old = d[j]

@@ -43,7 +43,8 @@ _MISFIT_V2 = const(16)  # variance of the innovations that nothing else explains
 _RIPPLE_A = const(17)  # how far the current has lately strayed from its own trend
 _COUNT_DOUBT = const(18)
 _SLACK = const(19)  # SOC moved to and fro too briefly to shift the hysteresis
-_FIELDS = const(20)
+_ADRIFT = const(20)  # 1 until the SOC has once been pinned down
+_FIELDS = const(21)
 
 NOISE_V = 0.0003
 OFFSET_V = 0.0007  # 1 sigma of +-1.2 mV
@@ -54,6 +55,9 @@ RENEW_RATE = 2.0  # the model's errors renew themselves this often from empty to
 RENEW_V = 0.3  # and once more for this much of the curve
 KNEE_SLOPE = 1.5  # on a curve steeper than this the model errs more in charge than in volts
 WIDE = 0.1  # from this error of the SOC on, the curve's bends within it matter in full
+PINNED = 0.025  # Until the SOC has been known this well,
+BEND_V = 0.006  # bends in the curve as small as this are no evidence.
+CURVE_SIGMAS = 1.5  # What the curve's error would have to be beyond this is the SOC's.
 LOAD_TAU_S = 2000.0
 RIPPLE_TAU_S = 300.0
 CALM_C = 0.03  # ripple below this is a rig's occasional steps
@@ -98,7 +102,7 @@ class Filter:
                 values[j] = 0.0
         x[_STATED_AS] = stated_as = capacity_ah * 3600
         x[_R0_OHM] = p.r0_ohm * p.capacity_ah / capacity_ah if r0_ohm is None else r0_ohm
-        x[_R2_SCALE] = x[_RATE_SCALE] = x[_GAIN] = 1.0
+        x[_R2_SCALE] = x[_RATE_SCALE] = x[_GAIN] = x[_ADRIFT] = 1.0
         x[_HYSTERESIS_V] = p.hysteresis_v
         x[_LAST_A] = amps
         d[_CURVE_V] = p.model_error_v**2
@@ -273,9 +277,26 @@ class Filter:
         d[_SOC] += 0.1 * bend_v * bend_v * abs(turned) * reach / (reach * reach + WIDE * WIDE)
 
         worn = abs(moved) * (RENEW_RATE + slope / RENEW_V)
-        self._renew(k, _CURVE_V, exp(-worn), p.model_error_v**2 * (1 + (slope / KNEE_SLOPE) ** 2))
+        level_v2 = p.model_error_v**2 * (1 + (slope / KNEE_SLOPE) ** 2)
+        self._renew(k, _CURVE_V, exp(-worn), level_v2)
+        self._unlock(k, reach, sigma_v, level_v2)
         add_noise(u, d, _R0_OHM, abs(moved) * (R_DRIFT * x[_R0_OHM]) ** 2)
         return worn, slope
+
+    def _unlock(self, k: int, reach: float, sigma_v: float, level_v2: float) -> None:
+        """On a plateau the curve's small bends can match in the wrong place. Trade the curve's error for the SOC's."""
+        x = self._x[k]
+        if reach < PINNED:
+            x[_ADRIFT] = 0.0
+        doubt_v2 = x[_ADRIFT] * max(0.0, min(BEND_V * BEND_V, 1.5 * level_v2) - sigma_v * sigma_v)
+        excess_v = abs(x[_CURVE_V]) - CURVE_SIGMAS * sqrt(level_v2)
+        if excess_v > 0:
+            shift_v = excess_v if x[_CURVE_V] > 0 else -excess_v
+            x[_CURVE_V] -= shift_v
+            self._place(x, self.profile.ocv(x[_SOC]) + shift_v)
+            doubt_v2 += excess_v * sqrt(level_v2)
+        if doubt_v2:
+            add_noise(self._u[k], self._d[k], _CURVE_V, doubt_v2, -1.0)
 
     def _relax(self, k: int, dt_s: float, mean_a: float, amps: float) -> None:
         """Let time pass in the RC branches."""

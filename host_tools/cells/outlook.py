@@ -37,8 +37,8 @@ def notes(case: Case, socs: list[float] | None = None) -> list[str]:
     elif cell.measured_error_v > cell.model_error_v:
         low, high = (cell.soc_at(cell.ocv(level) + side * cell.measured_error_v) for side in (-1, 1))
         found.append(
-            f"SOC is on the curve of the {cell.name} profile. Real cells may rest {1000 * cell.measured_error_v:.0f} mV "
-            f"rms off it ({50 * (high - low):.1f} points at {100 * level:.0f} %), beyond the errors reported."
+            f"SOC is on the curve of the {cell.name} profile. Real cells may rest {1000 * cell.measured_error_v:.0f} "
+            f"mV rms off it ({50 * (high - low):.1f} points at {100 * level:.0f} %), beyond the errors reported."
         )
     if error_pct > 100 * goal.reach > 0:
         found.append(

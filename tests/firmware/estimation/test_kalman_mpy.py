@@ -88,6 +88,10 @@ class TestFilter(unittest.TestCase):
         self.assertLess(cells.worst, 1)
         self.assertLess(cells.widest(), 0.018)
 
+    def test_the_plateaus_small_bends_do_not_lock_it_onto_a_wrong_soc(self):
+        cells = Watched("lfp", range(56, 68), mohm=3.0).run(-5.4, 3300)
+        self.assertLess(cells.worst, 1.2)
+
     def test_counts_a_current_too_small_for_one_step_to_show(self):
         cells = Watched("nca", (60,))
         before = cells.filter.soc(0)
