@@ -31,7 +31,8 @@ _CONVERSION_US = const(2600)  # 2335 and a tenth
 _REFERENCE_US = const(4400)
 _WAKE_US = const(400)
 _READY_US = const(10)
-_IDLE_US = const(4000)
+_DOZE_US = const(4300)
+_IDLE_US = const(3300)  # which leaves time to get a command out
 _SLEEP_US = const(1_700_000)
 _TRIES = const(3)
 
@@ -93,12 +94,18 @@ class Chain:
     def start(self, conversion: int, clear: bool = True) -> None:
         """Clear the result first, so that a command that a chip misses cannot pass off an old reading as new."""
         self.wait()
-        self._wake()
-        if clear:
-            self._clear(*_BANKS.get(conversion, _CELL_BANK))
-        self._send(self._command(conversion))
+        for _ in range(_TRIES):
+            self._wake()
+            if clear:
+                self._clear(*_BANKS.get(conversion, _CELL_BANK))
+            self._send(self._command(conversion))
+            now_us = ticks_us()
+            if ticks_diff(now_us, self._active_us) < _DOZE_US:  # Or a garbage collection let it miss both commands.
+                break
+        else:
+            self._cleared = False
         self._conversion = conversion
-        self._active_us = ticks_us()
+        self._active_us = now_us
         self._done_us = ticks_add(self._active_us, _CONVERSION_US)
 
     def wait(self) -> None:

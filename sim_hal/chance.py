@@ -13,6 +13,7 @@ class Chance:
         self._state = (seed * 2654435761 + 0x9E3779B9) & 0xFFFFFFFF or 1
         for _ in range(8):
             self.uniform()
+        self._place = 0
         self._noise = [0.0 if ideal else self.gauss() for _ in range(_NOISE_LENGTH)]
 
     def uniform(self) -> float:
@@ -30,6 +31,11 @@ class Chance:
 
     def gauss(self) -> float:
         return math.sqrt(-2 * math.log(self.uniform())) * math.cos(2 * math.pi * self.uniform())
+
+    def sample(self) -> float:
+        """One sample of that noise."""
+        self._place = place = (self._place + 1) % _NOISE_LENGTH
+        return self._noise[place]
 
     def noise(self, count: int) -> list[float]:
         """`count` samples of unit Gaussian noise: a random window on a table, as drawing each is slow."""

@@ -101,8 +101,9 @@ class Ina:
         if not self._running:
             return 0
         fresh = self._bench.clock.now_us - self._changed_us >= self._period_us
-        volts = (self._shunt_v if fresh else self._before_v) + NOISE_V * self._bench.chance.noise(1)[0]
-        return max(-self._full, min(self._full - 1, round(volts / self._lsb_v)))
+        volts = (self._shunt_v if fresh else self._before_v) + NOISE_V * self._bench.chance.sample()
+        code, full = round(volts / self._lsb_v), self._full
+        return code if -full <= code < full else -full if code < 0 else full - 1
 
     def read(self, register: int, length: int) -> bytes:
         if self.lost:

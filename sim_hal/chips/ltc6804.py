@@ -51,6 +51,25 @@ def sealed(data: bytes) -> bytes:
     return data + pack(">H", value << 1)
 
 
+def _pec(data: bytes) -> int:
+    return int.from_bytes(sealed(data)[-2:], "big")
+
+
+# A CRC is linear, so that of six bytes is one table entry for each byte, XORed together.
+_EMPTY = _pec(bytes(6))
+_T0, _T1, _T2, _T3, _T4, _T5 = (
+    [_pec(bytes(at) + bytes((byte,)) + bytes(5 - at)) ^ (_EMPTY if at else 0) for byte in range(256)] for at in range(6)
+)
+
+
+def _read_out(registers: list[bytes], start: int) -> bytes:
+    reply = b""
+    for data in registers:
+        a, b, c, d, e, f = group = data[start : start + 6]
+        reply += group + (_T0[a] ^ _T1[b] ^ _T2[c] ^ _T3[d] ^ _T4[e] ^ _T5[f]).to_bytes(2, "big")
+    return reply
+
+
 class MonitorChain:
     """Chip 0 is the nearest to the board and watches the cells at the negative end."""
 
@@ -79,6 +98,7 @@ class MonitorChain:
         self.connected = chips
         self.corrupt_share = 0.0
         self._cs = bench.pin("monitor_cs")
+        self._clock, self._levels, self._selected = bench.clock, bench.mcu.levels, True
         bench.mcu.attach_spi(bench.pin("monitor_sck"), self)
         bench.mcu.watch(self._cs, self._select)
 
@@ -103,9 +123,10 @@ class MonitorChain:
 
     def _select(self) -> None:
         """An edge of CS wakes one more chip. A frame reaches only those that were ready when CS fell."""
-        now_us = self._bench.clock.now_us
-        if self._bench.mcu.level(self._cs):
-            if len(self._frame) > 4:
+        now_us = self._clock.now_us
+        self._selected = not self._levels.get(self._cs)
+        if not self._selected:
+            if len(self._frame) > 4 and self._frame[1] == 1:
                 self._write_config(self._frame)
         else:
             if now_us - self._active_us > IDLE_US:
@@ -114,15 +135,19 @@ class MonitorChain:
             if self._ready < self.connected and now_us >= self._ready_us:
                 self._ready += 1
                 self._ready_us = now_us + (WAKE_US if self._ready > self._awake else READY_US)
-                self._awake = max(self._awake, self._ready)
-                self._sleep.restart(SLEEP_US)
+                if self._ready > self._awake:
+                    self._awake = self._ready
+                    self._sleep.restart(SLEEP_US)
         self._frame = self._reply = b""
         self._active_us = now_us
 
     def transfer(self, sent: bytes, mode: int) -> bytes:
         length, done = len(sent), len(self._frame)
-        if self._reached <= 0 or mode != 3 or self._bench.mcu.level(self._cs):
+        if self._reached <= 0 or mode != 3 or not self._selected:
             return b"\xff" * length
+        if not (done or self.corrupt_share) and length >= 4:  # The usual case: a whole frame, unspoilt.
+            self._frame, self._reply = sent, b"\xff\xff\xff\xff" + self._command(sent[:4])
+            return self._reply if len(self._reply) == length else (self._reply + b"\xff" * length)[:length]
         spoilt = self.corrupt_share and self._bench.chance.uniform() < self.corrupt_share
         outwards = spoilt and (length <= 4 or self._bench.chance.uniform() < 0.5)
         self._frame += self._spoil(sent) if outwards else sent
@@ -144,14 +169,13 @@ class MonitorChain:
             if sealed(frame[:2]) != frame:
                 return b""
             code = self._commands[frame] = frame[0] << 8 | frame[1]
-        if self._pending and self._pending[0] <= self._bench.clock.now_us:
+        if self._pending and self._pending[0] <= self._clock.now_us:
             _, bank, results = self._pending
             self._banks[bank][: len(results)] = results
             self._pending = None
         if code in _READS:
             bank, group = _READS[code]
-            start = 6 * group
-            return b"".join([sealed(data[start : start + 6]) for data in self._banks[bank][: self._reached]])
+            return _read_out(self._banks[bank][: self._reached], 6 * group)
         self._sleep.restart(SLEEP_US)
         if code == 0x02:
             return b"".join([sealed(config) for config in self._configs[: self._reached]])

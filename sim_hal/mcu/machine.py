@@ -52,7 +52,8 @@ class SPI:
         return self._device.transfer(bytes(data), self._mode) if self._device else b"\xff" * len(data)
 
     def write_readinto(self, data: bytes, into: bytearray) -> None:
-        into[:] = self.write(data)
+        self._mcu.spend(CALL_US + self._byte_us * len(data))
+        into[:] = self._device.transfer(bytes(data), self._mode) if self._device else b"\xff" * len(data)
 
 
 class I2C:

@@ -19,7 +19,7 @@ class Module:
 
 
 def _time(mcu: Mcu) -> Module:
-    clock, mask = mcu.clock, TICKS_PERIOD - 1
+    clock, mask, half = mcu.clock, TICKS_PERIOD - 1, TICKS_PERIOD // 2
 
     def ticks_us() -> int:
         mcu.spend(READ_US)
@@ -33,8 +33,8 @@ def _time(mcu: Mcu) -> Module:
         ticks_us=ticks_us,
         ticks_ms=ticks_ms,
         ticks_add=lambda ticks, delta: (ticks + delta) & mask,
-        ticks_diff=lambda new, old: ((new - old + TICKS_PERIOD // 2) & mask) - TICKS_PERIOD // 2,
-        sleep_us=lambda us: mcu.spend(max(0, us)),
+        ticks_diff=lambda new, old: ((new - old + half) & mask) - half,
+        sleep_us=lambda us: mcu.spend(us if us > 0 else 0),
         sleep_ms=lambda ms: mcu.spend(max(0, ms) * 1000),
         sleep=lambda seconds: mcu.spend(int(seconds * 1e6)),
     )
