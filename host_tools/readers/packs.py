@@ -36,7 +36,9 @@ def _read(source: Source, options: ReadOptions) -> Pack:
         return _read_rows(Table(source, heading, options))
     pack = _read_rows(Table(_bare_list(source), 0, options))
     kind = "SOCs" if pack.rows[0].voltage_v is None else "cell voltages"
-    return Pack(pack.rows, [f"The file has no headings and was read as a list of {kind}.", *pack.notes])
+    return Pack(
+        pack.rows, [f"The file has no headings and was read as a list of {len(pack.rows)} {kind}.", *pack.notes]
+    )
 
 
 def _labelled(fields: list[str]) -> Quantity | None:
@@ -75,7 +77,11 @@ def _bare_list(source: Source) -> Source:
     above, rows = rows[:start], rows[start:]
     widths = {len(fields) for _, fields in rows if is_number(fields[-1])}
     if len(rows) == 1:
-        headings, rows = ["voltage"], [(rows[0][0], [text]) for text in rows[0][1]]
+        line = rows[0][0]
+        fields = "\0".join(dict(source.head).get(line, rows[0][1])).strip("\0").split("\0")
+        if "" in fields:
+            raise source.error(f"value {fields.index('') + 1} is empty; every cell needs a voltage", line)
+        headings, rows = ["voltage"], [(line, [text]) for text in fields]
     elif widths == {1}:
         headings = ["voltage"]
     elif widths == {2} and all(_CELL_LABEL.fullmatch(fields[0]) for _, fields in rows):

@@ -1,3 +1,4 @@
+import io
 import json
 
 import pytest
@@ -66,3 +67,10 @@ def test_jobs_run_side_by_side_are_those_that_balance_runs(pack, tmp_path, capsy
 def test_a_comparison_in_which_none_finishes(pack, tmp_path, capsys):
     assert main(f"compare {pack} --rig passive --max-time 100 --out".split() + [str(tmp_path / "out")]) == 1
     assert "None finished" in capsys.readouterr().out
+
+
+def test_a_console_in_a_legacy_code_page_gets_the_table(pack, tmp_path, monkeypatch):
+    console = io.TextIOWrapper(io.BytesIO(), encoding="ascii")
+    monkeypatch.setattr("sys.stdout", console)
+    main(f"compare {pack} --rig forward,passive --max-time 40 --jobs 1 --out".split() + [str(tmp_path / "out")])
+    assert b"?" in console.buffer.getvalue() and b"Report: " in console.buffer.getvalue()

@@ -81,6 +81,7 @@ REFUSED = [
     ("soc_pct,Tested cap 2023 (Ah)\n40,2.9\n50,2.8", "--column capacity=HEADING"),
     ("soc_pct\n" + "50\n" * 121, "at most 120"),
     ("3.7\n3.7x\n3.8", "line 2"),
+    ("3.7,,3.8,", "value 2 is empty"),
     ("3.7x\n3.7\n3.8", "line 1"),
     ("40\n50\n60", "soc_pct"),
     ("3.71\n3712\n3.73", "line 1.*one unit"),
