@@ -34,6 +34,7 @@ def simulate(
         raise InputError("this rig cannot bring this pack there in any useful time")
     detour = outlook.detour(case)
     expected_s = 2 * (bound_s + detour["cost_s"]) if detour else bound_s
+    expected_s = max([expected_s] + [step["end_s"] for step in case.schedule().steps])
     limit_s = round(_TIME_LIMIT[0] * expected_s + _TIME_LIMIT[1])
     request: Message = {"id": "simulated", "max_time_s": min(limit_s, 10**8)} | case.told()
     # Under a load the truth moves on, so the end of the job has to be seen promptly.

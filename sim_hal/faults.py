@@ -6,6 +6,7 @@ from sim_hal.mcu.core import Hang, PowerCut
 NAMES = (
     "relay-welded",
     "relay-open",
+    "switch-open",
     "open-wire",
     "spi-noise",
     "monitor-lost",
@@ -25,6 +26,7 @@ NAMES = (
 _LATENT = (
     "relay-welded",
     "relay-open",
+    "switch-open",
     "spi-noise",
     "charger-lost",
     "charger-runaway",
@@ -40,6 +42,8 @@ def missing_part(bench: Bench, name: str) -> str | None:
     """The part that this fault needs and this rig lacks, if any."""
     if name.startswith("relay") and not bench.circuit.relays:
         return "relays"
+    if name == "switch-open" and not hasattr(bench.circuit, "open_cell"):
+        return "matrix of MOSFETs"
     if name in ("open-wire", "spi-noise", "monitor-lost") and not bench.monitor:
         return "cell monitor"
     if name.startswith("shunt") and not bench.shunts:
@@ -65,6 +69,8 @@ def inject(bench: Bench, name: str, cell: int | None = None) -> None:
     if name.startswith("relay") and relays:
         relay = -1 if cell is None else bench.circuit.relay_of(k)
         (relays.weld if name == "relay-welded" else relays.fail_open)(relay)
+    elif name == "switch-open":
+        bench.circuit.open_cell = k  # type: ignore[attr-defined]
     elif name == "open-wire" and monitor:
         monitor.break_wire(k + 1)
     elif name == "spi-noise" and monitor:

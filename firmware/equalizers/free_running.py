@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _MODEL_MS = 2000
 _MODEL_ERROR = 0.35  # 1 sigma: the cells' resistance is only the profile's
-_STRAY = 0.17  # 1 sigma, of the largest current: capacitors that span one cell drive currents in each other
+_STRAY = 0.35  # 1 sigma, of the largest current: capacitors that span one cell drive currents in each other
 _OFFSET_COUNTS = 25  # A smaller gap may be the monitor's offsets, which would count as a current for ever.
 _MARGIN = 1.1  # for the tolerance of the parts
 _STEP = 0.8  # between two shares of the duty

@@ -69,8 +69,7 @@ class SmscEqualizer(Equalizer):
 
     def check(self) -> None:
         if self._matrix.tripped():
-            pair = self._matrix.pair
-            raise Fault("converter-short", pair and min(pair), "a gate driver tripped")
+            raise Fault("converter-short", None, "a gate driver tripped")
 
     def limit(self, stage: "Any", interlocks: "Interlocks", outside_a: float) -> "Any":
         """The cells' voltages decide the current, so each pair is judged once its current is known."""

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 BEST_PARTS = 0.9  # of the nominal resistance; the capacitor is as much larger
 LEAST_SPREAD = 1e-3
 LOAD_NOTE = "This plan leaves the load out."
+_UNSURE_V = 0.006  # of two cells' readings together
+_LEAST_FELT = 0.15
 _SPREAD_STEPS = 60
 _PLACES = 10
 _MOST_HOLDS = 5000
@@ -34,6 +36,24 @@ def parts(description: dict[str, Any]) -> dict[str, int]:
     return {"MOSFET": 4 * description["pack"]["rows"] + 3, "capacitor": 1, "shunt": 1}
 
 
+def wire_ohm(case: "Case") -> float:
+    return 0.0 if case.ideal else 2 * case.description["monitor"]["tap_ohm"]
+
+
+def branch_ohms(case: "Case", capacities_as: list[float]) -> list[float]:
+    """The RC branches, which a lasting current meets and its ripple does not."""
+    ohm_as = 0.0 if case.ideal else (case.cell.r1_ohm + case.cell.r2_ohm) * case.cell.capacity_ah * 3600
+    return [ohm_as / capacity_as for capacity_as in capacities_as]
+
+
+def felt_spread(case: "Case", socs: list[float], spread: float) -> float:
+    """The spread that, without hysteresis, drives the current that is left when the job can end."""
+    if case.ideal:
+        return spread
+    hidden_v = 2 * case.cell.hysteresis_v + _UNSURE_V
+    return max(_LEAST_FELT * spread, spread - hidden_v / case.cell.slope(sum(socs) / len(socs)))
+
+
 def cell_ohms(case: "Case", capacities_as: list[float]) -> list[float]:
     ohm_as = case.cell.r0_ohm * case.cell.capacity_ah * 3600
     return [
@@ -49,12 +69,14 @@ def plan(case: "Case", socs: list[float], capacities_as: list[float]) -> Schedul
 
     def halves_ohm(share: float) -> list[float]:
         """Each cell's part of the equivalent resistance of any pair that it is in."""
-        farad, ohm = settings["capacitor_uf"] * 1e-6 / share, settings["ohm"] * share
+        farad, ohm = settings["capacitor_uf"] * 1e-6 / share, settings["ohm"] * share + wire_ohm(case)
         loops_ohm = [ohm + cell_ohm for cell_ohm in cell_ohms(case, capacities_as)]
         return [equivalent_ohm(farad, settings["hz"], settings["duty"], loop_ohm) / 2 for loop_ohm in loops_ohm]
 
     bound_s = _bound_s(case, socs, capacities_as, spread, sum(sorted(halves_ohm(BEST_PARTS))[:2]))
-    return Schedule(bound_s, _steps(case, socs, capacities_as, spread, halves_ohm(1.0)), [LOAD_NOTE] * bool(case.load))
+    lasting_ohm = [sum(both) for both in zip(halves_ohm(1.0), branch_ohms(case, capacities_as), strict=True)]
+    steps = _steps(case, socs, capacities_as, felt_spread(case, socs, spread), lasting_ohm)
+    return Schedule(bound_s, steps, [LOAD_NOTE] * bool(case.load))
 
 
 def _bound_s(case: "Case", socs: list[float], capacities_as: list[float], spread: float, least_ohm: float) -> float:

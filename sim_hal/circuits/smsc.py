@@ -42,21 +42,6 @@ class _Amplifier:
         return (0.0 if self.lost else self._rest_v + self._volts_per_a * amps) + ADC_NOISE_V * self._noise.pop()
 
 
-class _Switches:
-    """The switches take the faults of relays. With no cell named, one that is in use fails."""
-
-    def __init__(self, circuit: "Model") -> None:
-        self._circuit = circuit
-        self.open: int | None = None
-        self.closed: int | None = None
-
-    def weld(self, cell: int) -> None:
-        self.closed = cell if cell >= 0 else self._circuit.cell_in_use()
-
-    def fail_open(self, cell: int) -> None:
-        self.open = cell if cell >= 0 else self._circuit.cell_in_use()
-
-
 class Model(Phased):
     """The capacitor's own charge shapes the waveform and the inrush, but is too small to count against a cell."""
 
@@ -66,7 +51,7 @@ class Model(Phased):
         super().__init__(bench)
         self._limiter_ohm = self.settings["limiter_ohm"] * (1 + bench.chance.within(0.01))
         self._dump_ohm = self.settings["dump_ohm"] * (1 + bench.chance.within(0.05))
-        self.relays = self._switches = _Switches(self)  # type: ignore[assignment]
+        self.open_cell: int | None = None  # The switch-open fault.
         bench.shunts.append(_Amplifier(bench, self))  # type: ignore[arg-type]
         self._bypass, self._latch = bench.pin("limiter_bypass"), bench.pin("matrix_latch")
         bench.mcu.attach_spi(bench.pin("matrix_sck"), self)
@@ -82,9 +67,6 @@ class Model(Phased):
         self._shifted = (self._shifted + sent)[-2:]
         return bytes(len(sent))
 
-    def cell_in_use(self) -> int:
-        return self._selected[0] if 0 <= self._selected[0] < self.bench.pack.count else 0
-
     def _latch_moved(self) -> None:
         selected = [(self._shifted[1] & 31) - 1, (self._shifted[0] & 31) - 1]
         if self.bench.mcu.level(self._latch) and selected != self._selected:
@@ -98,15 +80,12 @@ class Model(Phased):
         bench, cell = self.bench, self._selected[phase]
         if not self.timer.windows[phase][1] or not (0 <= cell < bench.pack.count or cell == DUMP):
             return None
-        if cell == self._switches.open:
-            bench.witness.felt("relay-open")
+        if cell == self.open_cell:
+            bench.witness.felt("switch-open")
             return None
         ohm = self.ohm + (0.0 if bench.mcu.level(self._bypass) else self._limiter_ohm)
         if cell == DUMP:
             return 0.0, ohm + self._dump_ohm
-        if self._switches.closed not in (None, cell):  # Two taps meet on one rail, with no limiter between them.
-            bench.witness.felt("relay-welded")
-            self.tripped = True
         return bench.pack.emf_v[cell] + bench.pack.r0_ohm[cell] * outside_a, ohm + bench.pack.r0_ohm[cell]
 
     def _excess_now_v(self) -> float:
@@ -119,7 +98,7 @@ class Model(Phased):
         capacitor_v = self._settled_v + self._excess_now_v()
         sources = [self._source(phase, outside_a) if driven else None for phase in (0, 1)]
         live = [source for source in sources if source]
-        if live and self.shorted:
+        if live and self.shorted:  # A switch or the capacitor: either puts a short across the cell that is selected.
             self.bench.witness.felt("converter-short")
             self.tripped = True
         if len(live) == 2 and self._selected[0] != self._selected[1]:
