@@ -32,6 +32,11 @@ def complete(description: dict, pinout: "Any") -> "list[str]":
     if description["pack"]["series"] != 1 or not description["monitor"]["chip"] or equalizer["current_a"] <= 0:
         raise ValueError("the forward rig needs a monitor, a current above 0 and a relay at every cell")
     fill(equalizer, turns=_NOMINAL_DUTY * rows, ohm=_DROP_V / equalizer["current_a"])
+    if not 0.12 <= equalizer["turns"] / rows <= 0.45:  # The converter's 0.1 to 0.49, less room to regulate.
+        raise ValueError(
+            "[equalizer] turns of %g need a duty of %.2f with %d cells: it must be from 0.12 to 0.45"
+            % (equalizer["turns"], equalizer["turns"] / rows, rows)
+        )
     fill_shunt(description["equalizer_shunt"], equalizer["current_a"], 5)
     relays = ["relay_%s_%d" % (part, relay) for relay in range(rows + 5) for part in ("coil", "sense")]
     return ["converter_pwm", "converter_run"] + (
