@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 ESTIMATE = const(0)
 RECORD = const(1)
 TASK = const(2)
-_LONG_SCAN_MS = const(5)
+_LONG_SCAN_MS = const(4)
 _SHORT_CHORE_MS = const(2)
 
 

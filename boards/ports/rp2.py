@@ -1,5 +1,7 @@
 """Pins, buses, PWM and the watchdog on the RP2040."""
 
+from time import sleep_us
+
 from machine import I2C, PWM, SPI, UART, WDT, WDT_RESET, Pin, mem32, reset_cause
 
 _WATCHDOG_CONTROL = 0x40058000
@@ -40,6 +42,7 @@ class Pwm:
     def duty(self, share: float) -> None:
         if self._pwm is None:
             self._pwm = PWM(Pin(self._pin), freq=self._hz, duty_u16=int(share * 65535))
+            sleep_us(1_000_000 // self._hz + 1)  # The slice keeps its duty of zero until it next wraps.
         else:
             self._pwm.duty_u16(int(share * 65535))
 

@@ -1,5 +1,7 @@
 """Pins, buses, PWM and the watchdog on the STM32F405 of a pyboard."""
 
+from time import sleep_us
+
 from machine import I2C, SPI, UART, WDT, WDT_RESET, Pin, mem32, reset_cause
 from pyb import Pin as TimerPin
 from pyb import Timer
@@ -55,6 +57,7 @@ class Pwm:
         number, self._number = pyboard_pins.PWM[pin]
         self._timer = Timer(number, freq=hz)  # Once, here: it restarts the count for the timer's other channels.
         self._counts = (self._timer.period() or 0) + 1
+        self._period_us = 1_000_000 // hz + 1
         self._channel: Any = None
 
     def duty(self, share: float) -> None:
@@ -62,6 +65,7 @@ class Pwm:
         if self._channel is None:
             # The pin goes to the timer before the width does, so `off` has left the width at zero.
             self._channel = self._timer.channel(self._number, Timer.PWM, pin=TimerPin(self._pin), pulse_width=width)
+            sleep_us(self._period_us)  # The timer takes a new width when it next wraps.
         else:
             self._channel.pulse_width(width)
 

@@ -6,6 +6,7 @@ from tests.emulator.pwm import A_INV, CC, CSR, CSR_EN, DIV, PH_CORRECT, TOP
 
 SYSTEM_HZ = 125_000_000
 SPI_FUNCTION, UART_FUNCTION, I2C_FUNCTION, PWM_FUNCTION = 1, 2, 3, 4
+IO_BANK_PAGE = 0x40014
 SPI_CPOL, SPI_CPHA = 0x40, 0x80
 
 
@@ -19,11 +20,24 @@ class Wiring:
         for gpio, pin in enumerate(self.chip.gpio):
             pin.add_listener(lambda state, before, gpio=gpio: self.cross(self._show, gpio))
         pico.pwm.on_write = lambda offset, value: self.cross(self._show_waves)
+        self._watch_function_selects()
         for bus in range(2):
             _Spi(self, bus)
             _I2c(self, bus)
             self.chip.uart[bus].on_byte = lambda byte, bus=bus: self.cross(self._uart_byte, bus, byte)
         self.cross(None)
+
+    def _watch_function_selects(self):
+        """A pin can pass to its PWM slice with no change of level, and then its listeners hear nothing."""
+        bank = self.chip.peripherals[IO_BANK_PAGE]
+        write = bank.write_uint32
+
+        def watched(offset, value):
+            write(offset, value)
+            if offset < 30 * 8:
+                self.cross(self._show, offset // 8)
+
+        bank.write_uint32 = watched
 
     def cross(self, action, *arguments):
         """Run an action on the bench at the emulator's time, then show the board what the bench now drives."""
