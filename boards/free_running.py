@@ -1,5 +1,6 @@
 """The four free-running switched-capacitor rigs differ only in where their capacitors are."""
 
+from boards import heap
 from boards.phased import EQUALIZER, build_phases, complete_phases
 
 TYPE_CHECKING = False
@@ -41,3 +42,4 @@ def build(builder: "Builder") -> None:
     if rig.cells:
         found = links(builder.description["topology"], rig.rows)
         rig.equalizer = FreeRunningEqualizer(rig, rig.cells, build_phases(builder), tripped, found)
+    heap.forget("boards.phased", "boards.free_running")

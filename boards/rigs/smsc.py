@@ -1,5 +1,6 @@
 """The switch-matrix rig: one capacitor, switched between any two cells."""
 
+from boards import heap
 from boards.phased import EQUALIZER, build_phases, check_ranges, complete_phases
 
 TYPE_CHECKING = False
@@ -79,3 +80,4 @@ def build(builder: "Builder") -> None:
     adc, volts_per_a = ADC(Pin(pins["capacitor_adc"])), settings["shunt_ohm"] * settings["gain"]
     shunt = PhaseShunt(adc, phases, settings["hz"], settings["duty"], volts_per_a)
     builder.rig.equalizer = SmscEqualizer(builder.rig, matrix, shunt)
+    heap.forget("boards.phased")

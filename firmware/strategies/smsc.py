@@ -50,7 +50,9 @@ class _Pairing:
         proven = False
         while True:
             yield from self._scan()
-            if not self._level() and (yield from self.transfer()):
+            level = self._level()
+            yield None
+            if not level and (yield from self.transfer()):
                 proven = False
                 continue
             if not proven:
@@ -67,16 +69,17 @@ class _Pairing:
                 if not (yield from self.transfer()):
                     return self._why_not()
 
-    def _scan(self) -> "Generator[Wish, None, None]":
+    def _scan(self) -> "Generator[Wish | None, None, None]":
         view, scan, extra = self.view, self.scan, self.view.extra
         scan.restart()
         start_ms = view.now_ms()
         while scan.done < scan.count:
             yield Wish(min(1000, (scan.count - scan.done) * _PROBE_MS), "scan", stage=scan, label="scan")
-        self.gaps.take(scan)
         extra["scans"] += 1
         extra["probes"] += scan.count
         extra["scan_s"] += (view.now_ms() - start_ms) / 1000
+        self.gaps.take(scan)
+        yield None
 
     def _prove(self) -> "Generator[Wish, None, None]":
         findings = self.view.findings
@@ -132,6 +135,7 @@ class _Optimal(_Pairing):
             sizes, reach = [3600 * ah / slope for ah in view.request["capacity_ah"]], self.sure_v() / 2  # type: ignore[assignment]
         reach, least_v = max(_MARGIN * reach, _NARROWEST * whole), self.threshold_a * self.nominal_ohm
         while True:
+            yield None
             middle = yield from centre(levels, sizes, reach)
             found = next_pair(levels, sizes, volts, (middle - reach, middle + reach), least_v)
             if found:
@@ -144,6 +148,11 @@ class _Optimal(_Pairing):
             return False
         return (yield from self._move(volts.index(max(volts)), volts.index(min(volts)), _HOLD_S * self.scan.best_a))
 
+    def _finished(self, giver: int, taker: int) -> bool:
+        """Two cells are quicker to look at than all."""
+        view = self.view
+        return self.monitored and view.soc(giver) - view.soc(taker) <= 2 * view.goal.reach and view.met()
+
     def _move(self, giver: int, taker: int, charge_as: float) -> "Generator[Wish, None, bool]":
         """The current only falls, so a hold of what is left over what flows now cannot overshoot."""
         view = self.view
@@ -151,7 +160,7 @@ class _Optimal(_Pairing):
         # The longer a scan takes, the longer the holds between two.
         end_ms = start_ms + max(_HOLD_S * 1000, 100 * self.scan.count * _PROBE_MS)
         seconds = 0.2
-        while seconds >= 0.2 and not (self.monitored and view.met()):
+        while seconds >= 0.2 and not self._finished(giver, taker):
             yield self.hold(giver, taker, seconds)
             left_as = charge_as - view.moved_as(mark, taker)
             seconds = min(_LOOK_S, left_as / max(view.row_a(taker), 1e-3), (end_ms - view.now_ms()) / 1000)
