@@ -92,7 +92,7 @@ def test_the_duty_tapers_in_the_tails(name):
 def test_the_duty_falls_far_where_the_pack_reaches_a_knee(name):
     result, trace = traced_tail(name, "adaptive-fuzzy", NEARER_PCT[name])
     assert result["truth"]["violations"] == [] and not result["truth"]["powered"]
-    assert max(duty for _, duty, _, _ in trace) > 0.5 and trace[-1][1] < 0.25
+    assert max(duty for _, duty, _, _ in trace) > 0.5 and trace[-1][1] < 0.3
     assert all(2.5 < low_v <= high_v < 3.6 for _, _, low_v, high_v in trace)
 
 

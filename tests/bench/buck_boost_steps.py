@@ -1,0 +1,22 @@
+"""The time of one control step of the buck-boost tree on the emulated Pico."""
+
+from tests.bench import Unavailable, table
+from tests.emulator import test_buck_boost_timing as timing
+from tests.emulator.pico import HOW_TO_GET_IMAGE, image_path
+
+
+def section():
+    if image_path() is None:
+        raise Unavailable(HOW_TO_GET_IMAGE)
+    pico = timing.board()
+    rows = [
+        [f"`{strategy}`", cells, *(f"{ms:.1f}" for ms in timing.step_ms(pico, strategy, cells))]
+        for strategy in timing.STEPS
+        for cells in (4, 7, 8)
+    ]
+    return f"""## Buck-boost control step
+
+Stock MicroPython on an emulated RP2040 at 125 MHz, with every stage working.
+
+{table(["Strategy", "Cells", "Step, ms", "Longest slice, ms"], rows)}
+"""
