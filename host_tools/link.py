@@ -32,11 +32,11 @@ def _tell(text: str) -> None:
 class Link:
     """`ask` returns None when no answer comes; later calls find the board again."""
 
-    def __init__(self, port: str, restart: bool = True) -> None:
+    def __init__(self, port: str, restart: bool = True, starting_s: float = 0.0) -> None:
         self.port = port
         self._may_restart = restart
         self._serial: serial.Serial | None = open_port(port)
-        self._opened_s = time.monotonic()
+        self._due_s = time.monotonic() + starting_s + FIRST_REPLY_S
         self._heard = self._lost = self._restarted = False
 
     def close(self) -> None:
@@ -57,7 +57,7 @@ class Link:
                 _tell(f"The board on {self.port} is back.")
             self._heard, self._lost, self._restarted = True, False, False
         elif not self._heard:
-            if time.monotonic() - self._opened_s > FIRST_REPLY_S:
+            if time.monotonic() > self._due_s:
                 raise InputError(f"Nothing answers on {self.port}. Is it a board that `packalign flash` has set up?")
         elif not self._lost and not self._restarted:
             self._lost = True
@@ -104,11 +104,14 @@ class Link:
             raise InputError(f"The firmware does not start on {self.port}: {cause}")
 
 
-def drive(port: str, session: Session, longest_wait_s: float = 0.5) -> None:
-    """Run a session until it ends. Its waits are cut short, because a virtual board's time may run fast."""
+def drive(port: str, session: Session, longest_wait_s: float = 0.5, starting_s: float = 0.0) -> None:
+    """Run a session until it ends. Its waits are cut short, because a virtual board's time may run fast.
+
+    `starting_s` is allowed for a board that has just been reset.
+    """
     start_s = time.monotonic()
     reply = None
-    with contextlib.closing(Link(port)) as link:
+    with contextlib.closing(Link(port, starting_s=starting_s)) as link:
         while step := session(time.monotonic() - start_s, reply, None):
             time.sleep(min(step[0], longest_wait_s))
             reply = link.ask(step[1])

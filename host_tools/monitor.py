@@ -95,7 +95,7 @@ def watch(args: argparse.Namespace) -> int:
     session = Session(script)
     try:
         with _screen(args) as show:
-            converse(args.port, session, args.interval)
+            converse(args.port, session, longest_wait_s=args.interval)
     except KeyboardInterrupt:
         if args.out:
             raise

@@ -31,9 +31,9 @@ def refuse_simulator_options(args: argparse.Namespace) -> None:
             raise InputError(f"--{name.replace('_', '-')} {why}, so it cannot go with --port")
 
 
-def converse(port: str, session: Session, longest_wait_s: float = 0.5) -> None:
+def converse(port: str, session: Session, **timing: float) -> None:
     try:
-        link.drive(port, session, longest_wait_s)
+        link.drive(port, session, **timing)
     except RefusedError as error:
         raise InputError(f"the board refuses: {error}") from None
 

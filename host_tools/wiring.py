@@ -35,7 +35,7 @@ ROLES = {
     "matrix_latch": ("stage", "out", "their latch"),
     "driver_fault": ("stage", "in", "fault output of the gate drivers"),
     "limiter_bypass": ("stage", "out", "switch across the inrush limiter; pull down"),
-    "bus_sense": ("stage", "in", "isolated comparator, high while the DC bus is up"),
+    "bus_sense": ("stage", "in", "isolated comparator, high while the DC bus is in range"),
     "*_adc": ("stage", "in", "output of the current-sense amplifier"),
     "*_run": ("stage", "out", "enable of that stage's gate drivers; pull down"),
     "*_pwm*": ("stage", "out", "PWM input of that gate driver; pull down"),

@@ -58,7 +58,7 @@ def at_the_repl(board, typed, shown):
 def test_the_transcript_is_what_the_board_says(tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(ROOT)
     wrong = []
-    with virtual_board(*shlex.split(re.search(r"`packalign board (.*?)`", PAGE)[1]), speed=600, blank=True) as board:
+    with virtual_board(*shlex.split(re.search(r"`packalign board (.*?)`", PAGE)[1]), speed=400, blank=True) as board:
         hands = {"# Press the stop.": lambda: board.inject("estop"), "# Release the stop.": board.release_stop}
         for prompt, typed, shown in steps():
             if prompt == "$":

@@ -19,6 +19,12 @@ def test_console_and_job(rig, tmp_path):
     with virtual_board("--rig", rig, *size, speed=1000) as bench:
         board = Board(bench.port, bench)
         assert "passes its self-test" in board.console("status(); cells(); selftest()")
+        job = ["align", "--target", 60] if "align" in board.description()["commands"] else ["balance"]
+        _, said = board.packalign(*job, "--max-time", 90, "--json", "--out", tmp_path)
+        result = json.loads(said)
+        assert (result["faults"], result["rig"]) == ([], rig)
+        assert result["transfer_s"] > 0
+
         before = bench.truth()["soc_pct"]
         lowest, highest = before.index(min(before)) + 1, before.index(max(before)) + 1
         said = board.console(f"select_cell({lowest}); " + BY_HAND.get(rig, "drive(0.3, 20)").format(lowest, highest))
@@ -26,9 +32,4 @@ def test_console_and_job(rig, tmp_path):
         gained = [new - old for new, old in zip(bench.truth()["soc_pct"], before)]
         lead = gained[lowest - 1] - sum(gained) / len(gained)
         assert (-lead if rig == "passive" else lead) > 0.002, said
-        job = ["align", "--target", 60] if "align" in board.description()["commands"] else ["balance"]
-        _, said = board.packalign(*job, "--max-time", 90, "--json", "--out", tmp_path)
-        result = json.loads(said)
-        assert (result["faults"], result["rig"]) == ([], rig)
-        assert result["transfer_s"] > 0
         assert bench.truth()["violations"] == []

@@ -47,6 +47,11 @@ def can_import(module):
     except ImportError:
         pass
     sys.path[:] = kept
+def remove(path):
+    if exists(path):
+        os.remove(path)
+    while (path := path.rpartition("/")[0]) and exists(path) and not os.listdir(path):
+        os.rmdir(path)
 def make_folders(path):
     parts = path.split("/")
     for depth in range(1, len(parts)):
@@ -112,7 +117,8 @@ class Device:
         return self._each("digest(path)", paths)
 
     def _each(self, expression: str, paths: Iterable[str]) -> dict[str, Any]:
-        listed, found = sorted(paths), {}
+        listed = sorted(paths)
+        found: dict[str, Any] = {}
         for at in range(0, len(listed), _BATCH):
             found |= self.eval(f"{{path: {expression} for path in {listed[at : at + _BATCH]} if exists(path)}}")
         return found
@@ -129,7 +135,8 @@ class Device:
         self.exec(f"make_folders({new!r}); os.rename({old!r}, {new!r})")
 
     def remove(self, path: str) -> None:
-        self.exec(f"if exists({path!r}): os.remove({path!r})")
+        """And the folders that this empties, which would hide a frozen package of the same name."""
+        self.exec(f"remove({path!r})")
 
     def restart(self) -> None:
         """Soft-reset from the friendly REPL, which runs main.py."""

@@ -22,6 +22,7 @@ from host_tools.session import Message, Session, Talk
 
 _BOARDS = {"rp2": "pico", "pyboard": "pyboard"}
 _NOT_SETTINGS = ("command", "run", "port", "board", "rig", "settings_only", "force")
+_STARTING_S = 60  # Sources that mip has installed are compiled at each boot.
 _AGAIN = "The outputs stay off; run the same command again."
 
 
@@ -45,7 +46,7 @@ def flash(args: argparse.Namespace) -> None:
         f"Verified {len(files)} files, {size_kb:.0f} kB: {len(outcome.copied)} copied, {len(outcome.removed)} removed."
     )
     session = Session(_greet)
-    converse(args.port, session)
+    converse(args.port, session, starting_s=_STARTING_S)
     hello, status = session.outcome
     print(printable(f"Running: {rig_case.headline(case_of(hello))}; {status['state']}."))
 

@@ -32,11 +32,12 @@ class Flash:
         kind, self._mount_point, self._block_bytes, self._blocks = _LAYOUTS[board]
         self._chip = chip
         self._kind = getattr(vfs, kind)
+        self._options = {"progsize": 256} if kind == "VfsLfs2" else {}
         self._file = open(path, "r+b")  # noqa: SIM115 - open for the life of the board
         size = os.stat(path)[6]
         if size == 0:
             self._file.write(b"\xff" * (self._block_bytes * self._blocks))
-            self._kind.mkfs(self)
+            self._kind.mkfs(self, **self._options)
             self._fill(files)
         elif size != self._block_bytes * self._blocks:
             raise ValueError("%s is not the flash image of a virtual %s board" % (path, board))
@@ -56,7 +57,7 @@ class Flash:
         """Mount it in place of everything else, as a reset does. Files that were open are lost."""
         for _, mount_point in vfs.mount():
             vfs.umount(mount_point)
-        vfs.mount(self._kind(self), self._mount_point)
+        vfs.mount(self._kind(self, **self._options), self._mount_point)
         os.chdir(self._mount_point)
         sys.path[:] = ["", ".frozen", self._mount_point.rstrip("/") + "/lib"]
 

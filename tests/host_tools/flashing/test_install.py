@@ -37,6 +37,13 @@ def test_an_update_copies_only_changes_and_keeps_other_files(device):
     }
 
 
+def test_emptied_folders_go_too(device):
+    install(device, NEW)
+    device.write("firmware/mine.txt", b"mine")
+    install(device, {"main.py": b""})
+    assert (device.exists("drivers"), device.exists("firmware")) == (False, True)
+
+
 def test_a_users_own_files_are_set_aside(device):
     device.write("main.py", b"theirs")
     device.write("main.py.bak", b"older")
