@@ -2,10 +2,13 @@
 
 import json
 import shutil
+import signal
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from threading import current_thread, main_thread
 from typing import Any
 
 import sim_hal
@@ -94,7 +97,29 @@ def run_session(case: Case, session: Session, tamper: Callable[..., None] | None
             raise InputError(f"--fault {name} does not apply: the {case.description['name']} rig has no {part}")
     if case.interpreter == "micropython":
         return _under_micropython(setup, session)
-    return Runner(bench, session, tamper).run()
+    with _ctrl_c_for_the_host():
+        return Runner(bench, session, tamper).run()
+
+
+class _Interrupt(BaseException):
+    """Passes through the simulated firmware, which would take a KeyboardInterrupt for its own console's."""
+
+
+@contextmanager
+def _ctrl_c_for_the_host() -> Iterator[None]:
+    def interrupt(*_: object) -> None:
+        raise _Interrupt
+
+    ours = current_thread() is main_thread() and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    try:
+        if ours:
+            signal.signal(signal.SIGINT, interrupt)
+        yield
+    except _Interrupt:
+        raise KeyboardInterrupt from None
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def micropython_path() -> str:

@@ -71,16 +71,16 @@ def _transposed(source: Source) -> Source:
 
 def _bare_list(source: Source) -> Source:
     """Gives headings to voltages alone, in a line or a column, or after cell numbers."""
-    lines = islice(chain(source.head, source.tail), 10 * MAX_ROWS)
-    rows = [(line, [text for text in fields if text]) for line, fields in lines]
+    lines = dict(islice(chain(source.head, source.tail), 10 * MAX_ROWS))
+    rows = [(line, [text for text in fields if text]) for line, fields in lines.items()]
     start = next((index for index, (_, fields) in enumerate(rows) if is_number(fields[-1])), len(rows))
     above, rows = rows[:start], rows[start:]
     widths = {len(fields) for _, fields in rows if is_number(fields[-1])}
     if len(rows) == 1:
-        line = rows[0][0]
-        fields = "\0".join(dict(source.head).get(line, rows[0][1])).strip("\0").split("\0")
-        if "" in fields:
-            raise source.error(f"value {fields.index('') + 1} is empty; every cell needs a voltage", line)
+        line, fields = rows[0]
+        written = lines[line][lines[line].index(fields[0]) :][: len(fields)]
+        if "" in written:
+            raise source.error(f"value {written.index('') + 1} is empty; every cell needs a voltage", line)
         headings, rows = ["voltage"], [(line, [text]) for text in fields]
     elif widths == {1}:
         headings = ["voltage"]
