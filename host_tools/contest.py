@@ -79,7 +79,8 @@ def _arguments(args: argparse.Namespace, rig: str, kind: str, strategy: str, sev
     for section in ("equalizer", "charger"):
         if several and not rigs.board_module(kind).DEFAULTS.get(section, {}).get("current_a"):
             own[f"{section}_current"] = None
-    host, taken = rigs.host_module(kind), {}
+    host = rigs.host_module(kind)
+    taken: dict[str, Any] = {}
     with suppress(InputError):
         taken = host.options(argparse.Namespace(**own)) if hasattr(host, "options") else {}
     return argparse.Namespace(**own | {name: None for name in rigs.own_options() if name not in taken})

@@ -67,7 +67,12 @@ def request_from(args: argparse.Namespace, description: dict[str, Any]) -> dict[
     if args.strategy and args.strategy not in known:
         raise InputError(f"the {rig} rig has no strategy {args.strategy!r}; it has {', '.join(known)}")
     host = rigs.host_module(rig)
-    request = {"command": command, "strategy": args.strategy or known[0], "target_pct": target, "at_most": at_most}
+    request: dict[str, Any] = {
+        "command": command,
+        "strategy": args.strategy or known[0],
+        "target_pct": target,
+        "at_most": at_most,
+    }
     request |= {"tolerance_pct": args.tolerance, "options": host.options(args) if hasattr(host, "options") else {}}
     for name in rigs.own_options():
         if getattr(args, name, None) and name not in request["options"]:
