@@ -73,6 +73,12 @@ def test_the_passive_rig_bleeds_while_it_charges(tmp_path):
     assert result["duration_s"] <= 2.2 * result["bound_s"] + 120
 
 
+@pytest.mark.parametrize(("socs", "target"), [([95, 99.5, 99, 96], 100), ([7, 3.5, 4, 8], 3)])
+def test_a_cell_at_its_limit_does_not_hold_the_others_back(socs, target, tmp_path):
+    result = run("align", write_pack(tmp_path / "p.csv", soc_pct=socs), "--target", target, "--max-time", 5400)
+    assert_done(result)
+
+
 def test_a_row_may_be_a_module(tmp_path):
     result = run("balance", write_pack(tmp_path / "p.csv", soc_pct=[50, 53], series=[3, 2]))
     assert_done(result)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from firmware.shunt import Shunt
 
 _SETTLED = 0.02  # of the rating: closer than this, the loop can take its time
+_TRICKLE = 0.02  # of the rating
 _MATCH_V = 0.15  # between the monitor's reading of the cell and what the converter finds at its terminals
 
 
@@ -63,12 +64,22 @@ class ForwardEqualizer(Equalizer):
         low_a, high_a = interlocks.room(cell)
         # A charger that works the other way is not counted on: it may stop at any moment.
         charge_a, discharge_a = max(outside_a, 0.0), min(outside_a, 0.0)
-        count = self._cells.count
-        most_a = min(self.rated_a, high_a - charge_a, (discharge_a - interlocks.low_a) * self._efficiency * count)
-        least_a = max(-self.rated_a, low_a - discharge_a, (charge_a - interlocks.high_a) * count)
-        if not self._converter.reaches(self._cells.counts[cell] * COUNT_V, self._cells.sum_v):
+        cells, load_a = self._cells, interlocks.load_a
+        cell_v = cells.counts[cell] * COUNT_V
+        if not self._converter.reaches(cell_v, cells.sum_v):
             return cell, 0.0
-        return cell, max(min(least_a, 0.0), min(max(most_a, 0.0), amps)) * interlocks.derating
+        # The pack side goes through every cell. At a voltage limit the charger gives way to it, and the cell
+        # that is itself at that limit can always be drawn back from it.
+        if amps > 0:
+            string_a = max(min(load_a, 0.0) - interlocks.low_a, _TRICKLE * self.rated_a * (cell_v <= cells.low_v))
+            string_a = min(string_a, interlocks.rating_a(False) + discharge_a)
+            room_a = min(high_a - charge_a, string_a * self._efficiency * cells.count)
+        else:
+            string_a = max(interlocks.high_a - max(load_a, 0.0), _TRICKLE * self.rated_a * (cell_v >= cells.high_v))
+            string_a = min(string_a, interlocks.rating_a(True) - charge_a)
+            room_a = min(discharge_a - low_a, string_a * cells.count)
+        allowed_a = max(0.0, min(abs(amps), self.rated_a, room_a)) * interlocks.derating
+        return cell, allowed_a if amps > 0 else -allowed_a
 
     def by_hand(self, row: int, amps: float) -> "tuple[int, float]":
         return row, amps

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from collections.abc import Generator, Sequence
 
 _GOLDEN = 0.381966
-_SEARCH_STEPS = 28
+_SEARCH_STEPS = 29
 _TIME_STEPS = 18
 _LEVEL_STEPS = 5
 NEVER_S = 1e12
@@ -24,6 +24,8 @@ class Means:
         self.efficiency = efficiency
         self.charger_a = charger_a
         self.bleed_a = bleed_a
+        # Above 0, the equalizer works only where a second of its work saves this much of a second of the job.
+        self.thrift = 0.0
 
 
 class Plan:
@@ -66,6 +68,8 @@ def _least_time(common: float, lows: _Sums, highs: _Sums, means: Means, limit_s:
         spare = means.equalizer_a * time_s - up - down
         if spare < 0:
             return False
+        if means.thrift:
+            spare = 0.0
         charger = common + (up / eta - eta * down) / count
         reach = means.charger_a * time_s
         if charger > reach:  # Spare time can feed the string from cells that have room to fall,
@@ -100,14 +104,17 @@ def align(lows: "list[float]", highs: "list[float]", means: Means) -> "Generator
     limit_s = 1.01 * (spread / means.equalizer_a + rest / (means.charger_a or means.equalizer_a / 20 / len(lows)))
     left = min(0.0, low_sums.sorted[0]) - means.equalizer_a * limit_s / len(lows)  # It may raise every cell.
     right = max(0.0, high_sums.sorted[-1])
-    best, best_s = mean, _least_time(mean, low_sums, high_sums, means, limit_s)
-    for _ in range(_SEARCH_STEPS):
+    best, best_s, best_cost = mean, NEVER_S, 2 * NEVER_S
+    for step in range(_SEARCH_STEPS):
         yield None
-        probe = best + _GOLDEN * ((right if right - best > best - left else left) - best)
-        time_s = _least_time(probe, low_sums, high_sums, means, min(best_s, limit_s))
-        if time_s < best_s:
-            left, right = (best, right) if probe > best else (left, best)
-            best, best_s = probe, time_s
+        probe = best + _GOLDEN * ((right if right - best > best - left else left) - best) * bool(step)
+        time_s = _least_time(probe, low_sums, high_sums, means, min(best_cost, limit_s))
+        work_as = low_sums.split(probe)[0] + high_sums.split(probe)[1] if means.thrift else 0.0
+        cost = time_s + means.thrift * work_as / means.equalizer_a
+        if cost < best_cost:
+            if step:
+                left, right = (best, right) if probe > best else (left, best)
+            best, best_s, best_cost = probe, time_s, cost
         else:
             left, right = (left, probe) if probe > best else (probe, right)
     return _share_out(best, best_s, lows, highs, means)

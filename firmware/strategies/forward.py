@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 _INSIDE = 0.0004  # How far inside the band to aim, so that the estimate's own drift does not call for a trim.
 _LEAST_MOVE = 0.0002
+_THRIFT = 0.01
 _STEP_S = 900
 _REST_S = 40
 _MOST_RESTS = 75
@@ -49,6 +50,8 @@ def _plan(view: "View", margins: "list[float]") -> "Generator[None, None, planni
     reaches = [max(0.0, goal.reach - max(least, margin) - _INSIDE) for margin in margins]
     bleed_a = view.bleed_a((level + min(socs)) / 2) * min(1.0, view.bleed_slots() / view.rows)
     means = planning.Means(view.equalizer_a, view.description["equalizer"]["efficiency"], view.charger_a, bleed_a)
+    if view.equalizer_a < _THRIFT * view.rows * view.charger_a:  # Its help would not be worth the cells' wear.
+        means.thrift = _THRIFT
     yield None
     if goal.level is None:
         plan = yield from planning.balance(socs, view.capacities_as, reaches, means)
@@ -66,4 +69,6 @@ def _most_pressing(view: "View", plan: planning.Plan) -> "int | None":
         if plan.moves[k] * plan.charger_as < 0
         and not 0.08 < view.soc(k) + plan.charger_as / view.capacities_as[k] < 0.9
     ]
-    return max(in_the_way or cells, key=lambda k: abs(plan.moves[k])) if cells else None
+    if in_the_way:
+        return max(in_the_way, key=lambda k: view.soc(k) * plan.charger_as)
+    return max(cells, key=lambda k: abs(plan.moves[k])) if cells else None

@@ -64,6 +64,16 @@ def test_the_plan_lands_every_cell_in_the_band_in_its_time(seed):
     assert max(plan.bleeds) <= means.bleed_a * plan.time_s * 1.001 + 1e-6
 
 
+def test_a_thrifty_plan_spares_the_equalizer_where_it_could_hardly_help():
+    chance, means = random.Random(1), planning.Means(5, 0.8, 20, 0)
+    job = [chance.uniform(0.69, 0.701) for _ in range(96)], [60 * 3600] * 96, 0.005, means, 0.3
+    fastest = plan_for(*job)
+    means.thrift = 0.01
+    thrifty = plan_for(*job)
+    assert thrifty.time_s < 1.003 * fastest.time_s
+    assert sum(map(abs, thrifty.moves)) < 0.5 * sum(map(abs, fastest.moves))
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_balancing_needs_no_charger_and_comes_close_to_its_bound(seed, tmp_path):
     socs, capacities_as, reach, _, _ = random_job(seed)
