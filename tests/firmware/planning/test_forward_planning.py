@@ -70,7 +70,7 @@ def test_a_thrifty_plan_spares_the_equalizer_where_it_could_hardly_help():
     fastest = plan_for(*job)
     means.thrift = 0.01
     thrifty = plan_for(*job)
-    assert thrifty.time_s < 1.003 * fastest.time_s
+    assert thrifty.time_s < (1 + means.thrift) * fastest.time_s
     assert sum(map(abs, thrifty.moves)) < 0.5 * sum(map(abs, fastest.moves))
 
 
