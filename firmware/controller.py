@@ -128,6 +128,10 @@ class Controller:
         if not self.job or self.job.record["state"] == "ended":
             raise ValueError("there is no job to resume")
         record = self.job.record
+        try:
+            request.checked(record["request"], self.rig)
+        except ValueError:
+            raise ValueError("the board has been flashed for another rig or pack since this job began: stop it")
         self._run_job(self.job)
         record["state"] = "running"
         record["elapsed_ms"] = max(record["elapsed_ms"], int(elapsed_s * 1000))

@@ -99,6 +99,8 @@ def _say_outlook(case: Case, request: Message, counts: list[int]) -> None:
 def outcome(case: Case, session: Session, record: Message, port: str) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """The result and the samples of the board's job."""
     case.request = record["request"]
+    if len(case.request["capacity_ah"]) != len(case.rows):
+        raise InputError("the board has been flashed for another pack since its last job, so there is no report")
     return result.build(case, session, record, port), result.samples(case, session)
 
 

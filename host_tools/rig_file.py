@@ -46,7 +46,7 @@ def _text(path: Path) -> str:
         raise ValueError(f"over {_MOST_BYTES // 1000} kB, too large for a rig file")
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     # Only comments and file names can be other than ASCII, so a legacy code page does no harm to a setting.
-    return "\n".join(data.decode("utf-16" if wide else "utf-8-sig", "replace").splitlines())
+    return "\n".join(data.decode("utf-16" if wide else "utf-8-sig", "replace").splitlines()).replace("\xa0", " ")
 
 
 def _parse(text: str, folder: Path) -> RigFile:
@@ -54,6 +54,7 @@ def _parse(text: str, folder: Path) -> RigFile:
         data = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ValueError(f"not valid TOML: {error}") from None
+    data |= {key: data[key].strip().lower() for key in ("rig", "board") if isinstance(data.get(key), str)}
     sections = {name: values for name, values in data.items() if name not in _HEAD}
     for name, values in sections.items():
         if not isinstance(values, dict):

@@ -1,10 +1,12 @@
 """Virtual boards and the real command-line tools, for tests."""
 
+import contextlib
 import functools
 import subprocess
 import sys
 
-from host_tools import rig_case
+from firmware import messages
+from host_tools import link, rig_case
 from host_tools.cli import make_parser
 from host_tools.virtual_board import VirtualBoard, for_case
 
@@ -32,3 +34,11 @@ def mpremote(port, *arguments):
     run = subprocess.run(command, capture_output=True, text=True, timeout=120, stdin=subprocess.DEVNULL)
     assert run.returncode == 0, run.stdout + run.stderr
     return run.stdout
+
+
+def start_and_leave(port, **job):
+    with contextlib.closing(link.Link(port)) as cable:
+        request = {"n": 1, "do": "start", "job": {"id": "left", "target_pct": 45} | job}
+        while not (reply := cable.ask(messages.encode(request))):
+            pass
+    assert messages.decode(reply)["state"] == "running"

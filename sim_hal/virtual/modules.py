@@ -1,5 +1,6 @@
 """The built-in modules that differ between MicroPython on a host and on a board."""
 
+import gc
 import os
 import select
 import sys
@@ -69,7 +70,7 @@ def install(mcu: Mcu, usb: Usb, step_us: int) -> None:
 
     stream = TextStream(usb)
     modules: dict[str, Any] = board_modules(mcu, sys.modules)
-    del modules["gc"]
+    modules["gc"] = Overlay(gc, threshold=lambda size=-1: None)  # The simulator's garbage would count against it.
     modules["os"] = Overlay(os, sync=modules["os"].sync)
     modules["sys"] = Overlay(sys, platform=modules["sys"].platform, stdin=stream, stdout=stream, stderr=stream)
     modules["time"] = Overlay(time, **modules["time"].__dict__)

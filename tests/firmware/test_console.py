@@ -121,3 +121,14 @@ def test_help_lists_every_command(board):
     names = board.console("import boards.console as c; print(*[n for n in dir(c) if callable(getattr(c, n))])").split()
     said = board.console("help()")
     assert [name for name in names if name[0] != "_" and name + "(" not in said] == ["help"]
+
+
+def test_cells_are_read_before_the_rest_of_the_rig_is_wired(board, bench):
+    for fault, cell in (("shunt-lost", 1), ("shunt-lost", 2), ("charger-lost", None), ("estop", None)):
+        bench.inject(fault, cell)
+    assert board.read()["cell_v"] == pytest.approx(bench.truth()["cell_v"], abs=0.0025)
+    said = board.console("status()")
+    assert "emergency stop is open" in said and "shunt monitor does not answer" in said and "FAULT" not in said
+    bench.inject("monitor-lost", 1)
+    assert "monitor does not answer" in board.console("cells()")
+    assert board.read()["cell_v"] == []

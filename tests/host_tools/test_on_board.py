@@ -18,7 +18,7 @@ from host_tools.cli import main
 from host_tools.serial_port import open_port
 from host_tools.terminal import Terminal
 from tests.jobs import write_pack
-from tests.virtual import bare_board, mpremote
+from tests.virtual import bare_board, mpremote, start_and_leave
 
 pytestmark = pytest.mark.energises
 ALIGN = ("align", "--target", 45)
@@ -30,14 +30,6 @@ def wait_for(bench, holds):
         assert time.monotonic() < end_s
         time.sleep(0.02)
     return truth
-
-
-def start_and_leave(port, **job):
-    with contextlib.closing(link.Link(port)) as cable:
-        request = {"n": 1, "do": "start", "job": {"id": "left", "target_pct": 45} | job}
-        while not (reply := cable.ask(messages.encode(request))):
-            pass
-    assert messages.decode(reply)["state"] == "running"
 
 
 def test_a_job_outlives_the_cable_and_the_report_has_no_gap(board, bench, tmp_path, monkeypatch, capsys):
@@ -175,3 +167,18 @@ def test_the_board_command_prints_its_port_first_and_ends_cleanly():
             process.terminate()
         assert "SOC %" in process.stdout.read()
     assert process.returncode == 0
+
+
+@pytest.mark.parametrize(("fault", "ending"), [("hang", "fault"), ("power-cut", "incomplete")])
+def test_a_reset_during_a_job_is_reported(board, bench, tmp_path, fault, ending):
+    def strike():
+        wait_for(bench, lambda truth: truth["powered"])
+        bench.inject(fault)
+
+    hand = threading.Thread(target=strike)
+    hand.start()
+    status, said = board.packalign("align", "--target", 20, "--json", "--out", tmp_path)
+    hand.join()
+    result = json.loads(said)
+    assert (status, result["status"], [entry["code"] for entry in result["faults"]]) == (1, ending, [fault])
+    assert not bench.truth()["powered"]

@@ -9,7 +9,7 @@ from host_tools.cli import main
 from host_tools.flashing import device, image
 from host_tools.hil import Board, Refused
 from tests.generated import ROOT
-from tests.virtual import bare_board, case_with, mpremote
+from tests.virtual import bare_board, case_with, mpremote, start_and_leave
 
 
 def sources(*options):
@@ -84,3 +84,13 @@ def test_mip_installs_the_code_and_flash_adds_the_settings(tmp_path):
         status, said = board.packalign("flash", "--settings-only", "--rig", "passive", "--cells", 4)
         assert status == 0 and "Verified 4 files" in said
         assert board.read()["cell_v"] == pytest.approx(bare.truth()["cell_v"], abs=0.003)
+
+
+@pytest.mark.energises
+def test_a_paused_job_does_not_resume_on_another_pack(board, tmp_path):
+    start_and_leave(board.port, target_pct=20)
+    assert "5 nca cells of 1 Ah; paused" in board.packalign("flash", "--force", "--rig", "forward", "--cells", 5)[1]
+    assert board.packalign("monitor", "--out", tmp_path)[0] == 2
+    with pytest.raises(Refused, match="another rig or pack"):
+        board.console("resume()")
+    assert "it was stopped" in board.console("stop()")
