@@ -40,7 +40,7 @@ def lanes(schedule: list[dict[str, Any]], samples: list[dict[str, Any]], x: Axis
     for entry in sorted(schedule, key=lambda entry: entry["start_s"]):
         by_lane.setdefault(str(entry.get("lane")), []).append(entry)
     found = [Lane("phase", LANE_PX, _phases(samples, x))] if samples and "phase" not in by_lane else []
-    for name, entries in by_lane.items():
+    for name, entries in sorted(by_lane.items()):
         tracks = _tracks(entries, x.high)
         height = LANE_PX if len(tracks) < 4 else max(min(240 // len(tracks), 14), LEAST_LANE_PX // 2)
         for index, track in enumerate(tracks):
