@@ -168,14 +168,9 @@ class Job:
 
     def _read_every_row(self, view: View) -> "Iterator[Wish | None]":
         """While all is off: the estimator cannot see a row whose wires carry current."""
-        sampler, estimator = self._controller.sampler, self._controller.estimator
-        if estimator.ready:
-            sampler.due_ms, before = 0, sampler.scans
-            while sampler.scans == before:
-                yield None
-            estimator.sweep(view.now_ms(), False)
-            while estimator.due_ms <= view.now_ms():
-                yield None
+        if view.estimator.ready:
+            yield from view.rescan()
+            yield from view.update_rows()
 
     def _judge(self, view: View, said: "str | bool | None") -> None:
         """The estimator has the last word. Only a rig that lacks voltages or currents takes its strategy's True."""

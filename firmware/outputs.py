@@ -93,6 +93,7 @@ class Outputs:
             self._sent_ms = now_ms
             if urgent:
                 self.charger_moved_ms = now_ms
+                self._sampler.steady_ms = now_ms + _STOPPING_MS
         self.charger_a = charger.set_a
         if charger.adjustable:
             charger.poll(now_ms)

@@ -23,11 +23,14 @@ class Sampler:
 
     def __init__(self, rig: "Rig") -> None:
         self._rig = rig
+        self._least_step_a = 0.02 * rig.description["pack"]["capacity_ah"]
         self.ledger = Ledger(rig.rows)
         self.pack_a = self.scan_pack_a = 0.0
         self.row_a: dict[int, float] = {}
         self.scan_row_a: dict[int, float] = {}
         self.scan_taps: tuple = ()
+        self.steady = True  # The shunts average over time, so across a step they do not go with the voltages.
+        self.steady_ms = 0
         self.bleed_a: dict[int, float] = {}
         self.scans = self.wire_tests = 0
         self.due_ms = self._scan_ms = 0
@@ -43,6 +46,7 @@ class Sampler:
                 cells.bleed(None)  # A chip that has slept has switched its reference off.
             cells.chain.start(CELLS)  # The shunts are read while it converts.
         equalizer.sample()
+        before_a = self.pack_a
         if rig.pack_shunt:
             rig.pack_shunt.read()
             self.pack_a = rig.pack_shunt.amps
@@ -57,6 +61,8 @@ class Sampler:
             self._scan_ms, self.due_ms = now_ms, now_ms + SCAN_MS
             if not cells or cells.finish_scan(equalizer.tap_a):
                 self.scans += 1
+                step_a = abs(self.pack_a - before_a)
+                self.steady = now_ms >= self.steady_ms and step_a < 0.05 * abs(before_a) + self._least_step_a
                 self.scan_pack_a, self.scan_row_a, self.scan_taps = self.pack_a, dict(row_a), tuple(equalizer.tap_a)
                 self._chores(hurry)
         return scan

@@ -6,7 +6,8 @@ from firmware.faults import Fault
 
 _LEAST_CAPACITY_DOUBT = 0.12  # which also covers the error of the curve's slope
 _LEAK = 0.008  # of SOC, missing beyond all doubt
-_MISMATCH = 0.05  # of SOC, gained beyond all doubt
+_NEAR_EMPTY = 0.12  # Below this a cell's resistance climbs, and four times as much must be missing.
+_MISMATCH = 0.08  # of SOC, gained beyond all doubt
 _FASTEST_LEAK_C = 2.0
 _LEVEL = 0.002
 _PATIENCE_S = 45  # An open wire or a stuck shunt looks the same, and its own test names it sooner.
@@ -41,7 +42,7 @@ class Audit:
         """A reading alone puts the SOC between `low` and `high`. Raises Fault if the count cannot."""
         floor, middle = self._floors[row], (low + high) / 2
         since_s, gap = self._since_s[row], max(floor - high, low - self._ceilings[row])
-        if gap > (_LEAK if high < floor else _MISMATCH):
+        if gap > (_MISMATCH if high > floor else _LEAK if low > _NEAR_EMPTY else 4 * _LEAK):
             if since_s - self._odd_since_s.setdefault(row, since_s) < _PATIENCE_S:
                 return
             leak_c = (self._expected[row] - middle) * 3600 / since_s

@@ -109,7 +109,7 @@ class Estimator:
         row, rig, sampler = self._next, self._rig, self._sampler
         self._next = (row + 1) % rig.rows
         self.due_ms = max(self.due_ms, now_ms - 1000) + self.period_ms // rig.rows
-        trusted = sampler.trusts(row) or self._owed and self._trust
+        trusted = sampler.steady and sampler.trusts(row) or self._owed and self._trust
         if self._owed:
             self._owed -= 1
             self.due_ms = now_ms + (0 if self._owed else self.period_ms)

@@ -212,9 +212,10 @@ class Filter:
         p, x = self.profile, self._x[k]
         open_v = volts - self._overvoltage(x, amps) + x[_LOAD_V] + x[_CURVE_V]
         doubt_v = 3 * sqrt(variance(self._u[k], self._d[k], _SLOW_V) + self._noise(x, amps) - x[_MISFIT_V2])
-        doubt_v += 2 * p.model_error_v + 0.3 * (p.hysteresis_v + abs(x[_SLOW_V]) + abs(amps * x[_R0_OHM]))
+        drops_v = abs(amps * x[_R0_OHM]) + abs(x[_SLOW_V]) + abs(x[_FAST_A]) * self._r1_vs / x[_STATED_AS]
+        doubt_v += 2 * p.model_error_v + 0.3 * p.hysteresis_v + 0.4 * drops_v
         doubt_v += 3 * sqrt(self._d[k][_BRANCH_V] + self._d[k][_R0_OHM] * amps * amps)
-        return open_v - doubt_v, open_v + doubt_v
+        return open_v - doubt_v - max(0.0, x[_LOAD_V]), open_v + doubt_v
 
     def _sigma_v(self, k: int) -> float:
         return sqrt(variance(self._u[k], self._d[k], _SOC))

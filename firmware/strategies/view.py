@@ -71,10 +71,10 @@ class View:
         return self.estimator.ready and self.goal.miss(self.socs(), self.errors) <= 0
 
     def rescan(self) -> "Generator[None, None, None]":
-        """Wait for a scan of the cells that begins now."""
+        """Wait for a scan of the cells that begins now, and for another if the current was stepping."""
         sampler = self._sampler
         sampler.due_ms, before = 0, sampler.scans
-        while sampler.scans == before:
+        while sampler.scans == before or not sampler.steady and sampler.scans < before + 3:
             yield None
 
     def update_rows(self, trust: bool = False) -> "Generator[None, None, None]":
