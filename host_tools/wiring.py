@@ -39,7 +39,8 @@ ROLES = {
     "*_adc": ("stage", "in", "output of the current-sense amplifier"),
     "*_run": ("stage", "out", "enable of that stage's gate drivers; pull down"),
     "*_pwm*": ("stage", "out", "PWM input of that gate driver; pull down"),
-    "*_wave*": ("stage", "out", "gate driver of one diagonal of that bridge; pull down"),
+    "*_wave": ("stage", "out", "phase input of that bridge's driver; on a Pico through an XOR gate; pull down"),
+    "*_wave_b": ("stage", "out", "other input of that XOR gate; pull down"),
     "phase_*": ("stage", "out", "gate drivers of that phase; pull down"),
 }
 

@@ -119,6 +119,7 @@ def test_alpha_is_refused_where_it_means_nothing(job):
     ("board", "sections", "cause"),
     [
         ("pico", {"pack": {"rows": 1}}, "2 modules"),
+        ("pico", {"pack": {"capacity_ah": 0.05}}, "finely enough"),
         ("pico", {"charger": {"kind": "scpi"}}, "is the charger"),
         ("pico", {"equalizer": {"bus_uh": "much"}}, "bus_uh"),
         ("pico", {"equalizer": {"hz": 500}}, "hz"),

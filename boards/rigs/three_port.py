@@ -41,6 +41,7 @@ _PLAIN_PINS: "dict[str, tuple]" = {"pico": (14, 15, 22, 28), "pyboard": ("X4", "
 # A slice counts to 65535 without its divider, and the top leaves 600 steps for a half period.
 _RANGES = {"hz": (2000, 100_000), "bus_v": (5, 1500), "time_constant_us": (50, 100_000), "total_a": (0.01, 2000)}
 _ALERT = 1.15  # times a port's rating. The loops approach from below, so the alerts can be close.
+_MOST_C = 10  # One step of a phase shift is about 0.4 % of a port's rating.
 _CELL_V = 3.75
 _LINK = 0.14  # shift * (1 - shift) at the rated current, where a shift of 0.4 would give 0.24
 
@@ -56,6 +57,11 @@ def complete(description: dict, pinout: "Any") -> "list[str]":
         raise ValueError("the three-port rig needs 2 modules or more, a monitor, a pack shunt and currents above 0")
     if description["charger"]["kind"] != "none":
         raise ValueError('[charger] kind must be "none": the three-port converter is the charger')
+    if max(pack_a, module_a) > _MOST_C * description["pack"]["capacity_ah"]:
+        raise ValueError(
+            "a converter for %g A cannot hold the current of %g Ah cells finely enough: lower both of its currents"
+            % (max(pack_a, module_a), description["pack"]["capacity_ah"])
+        )
     check_ranges(equalizer, _RANGES)
     check_ranges(equalizer, {port + part: (0.001, 1e6) for port in _PORTS for part in ("_turns", "_uh")})
     description["commands"] = ["align", "balance"]

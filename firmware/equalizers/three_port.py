@@ -4,8 +4,6 @@ A wish's `charger_a` goes to the pack port. Its stage is (module, amperes into t
 unless the bus bridge runs: for a charger current, or because the stage has True as a third item.
 """
 
-from time import ticks_diff, ticks_ms
-
 from drivers.relay_matrix import RelayError
 from firmware.cells import COUNT_V
 from firmware.equalizers import IDLE_MS, Equalizer
@@ -32,7 +30,6 @@ _ASTRAY = 0.5  # of the rating: more than the parts' tolerances can put between 
 _CAUTION = 0.35
 _MEMORY = 0.8  # of a forecast's error is carried to the next step
 _MATCH = 0.04  # between the monitors' reading of a module and what the module port finds
-_RESULT_MS = 20  # A shunt monitor's result is at most this old.
 _HELD_V = 0.005
 _TRIAL = 0.2  # of each rating
 _NO_STAGE = (None, None, 0.0)
@@ -92,11 +89,11 @@ class ThreePortEqualizer(Equalizer):
         self._stage: Stage = _NO_STAGE
         self._rooms: list[tuple[float, float]] = []
         self._scan: object = None
-        self._due_ms = self._read_ticks = 0
+        self._due_ms = 0
+        self._at_ease = True
         self._steps = self._run()
 
     def sample(self) -> None:
-        self._read_ticks = ticks_ms()
         self._pack.shunt.read()
         self._module.shunt.read()
         row, bridge = self._matrix.row, self._bridge
@@ -154,15 +151,17 @@ class ThreePortEqualizer(Equalizer):
         return row, amps
 
     def drive(self, stage: "Stage | None", now_ms: int) -> int:
-        stage = stage or _NO_STAGE
-        self._stage = stage
-        # Once settled, the loops take a step on every pass; while relays move, it keeps to their times.
-        if now_ms >= self._due_ms or self._due_ms > now_ms + STEP_MS:
+        before, self._stage = self._stage, stage or _NO_STAGE
+        if now_ms < self._due_ms:  # A relay is moving, or the shunts do not yet show the last step.
+            self._at_ease = self._at_ease and self._stage == before
+        else:
             try:
-                self._due_ms = now_ms + next(self._steps)
+                wait_ms = next(self._steps)
             except RelayError as error:
                 raise relay_fault(error, self._matrix, self._rig.series)
-        return self._due_ms - now_ms
+            self._at_ease = wait_ms == IDLE_MS
+            self._due_ms = now_ms + self.lag_ms + (STEP_MS if self._at_ease else wait_ms)
+        return IDLE_MS if self._at_ease else self._due_ms - now_ms
 
     def off(self) -> None:
         self._stop()
@@ -253,14 +252,12 @@ class ThreePortEqualizer(Equalizer):
         self.powered = True
         yield STEP_MS
         self._bridge.start(bus, module is not None)
-        moved_ticks = ticks_ms()
         yield STEP_MS
         pack, port = self._pack, self._module
         while self._ports() == (bus, module):
             pack_a, _, module_a = self._stage
-            blind = not (pack.shunt.fresh and port.shunt.fresh) or pack.shunt.frozen() or port.shunt.frozen()
-            if blind or ticks_diff(self._read_ticks, moved_ticks) < _RESULT_MS:
-                yield STEP_MS  # The loops hold still until they can see what their last step did.
+            if not (pack.shunt.fresh and port.shunt.fresh) or pack.shunt.frozen() or port.shunt.frozen():
+                yield STEP_MS  # Loops that cannot see hold still.
                 continue
             pack_error_a = 0.0 if pack_a is None else pack_a - pack.shunt.amps
             module_error_a = 0.0 if module is None else module_a - port.shunt.amps
@@ -274,7 +271,6 @@ class ThreePortEqualizer(Equalizer):
                 )
                 pack_error_a, module_error_a = pack_error_a - short * pack_a, module_error_a - short * module_a
             gain = self._bridge.regulate(pack_error_a, module_error_a, self._cells.sum_v, module_v)
-            moved_ticks = ticks_ms()
             pack.foresee(gain * pack_error_a)
             port.foresee(gain * module_error_a)
             yield IDLE_MS if settled else STEP_MS
