@@ -45,27 +45,24 @@ class StageModel:
         self.duty_cap = parts["max_duty"]
         self.busy_cap = 1.0 - parts["idle_share"]
 
-    def _cycle(self, duty: float, lower_v: float, upper_v: float, up: bool, resistive: float = 1.0) -> tuple:
-        """Mean currents out of the source and into the sink, and the diode's share of the period.
-
-        The cells are taken to have `resistive` times their nominal resistance.
-        """
+    def _cycle(self, duty: float, lower_v: float, upper_v: float, up: bool) -> tuple:
+        """Mean currents out of the source and into the sink."""
         if up:
             source_v, source_ohm, sink_v, sink_ohm = lower_v, self.lower_ohm, upper_v, self.upper_ohm
         else:
             source_v, source_ohm, sink_v, sink_ohm = upper_v, self.upper_ohm, lower_v, self.lower_ohm
         sink_v += self.diode_v
         slope = duty / self.reactance_ohm
-        rise = slope * (self.switch_ohm + resistive * source_ohm)
+        rise = slope * (self.switch_ohm + source_ohm)
         peak_a = source_v * slope / (1.0 + rise * (0.5 + rise / 12.0))
         source_a = source_v * slope * duty / (2.0 + rise * (2.0 / 3.0 + rise / 18.0))
-        fall = peak_a * (self.diode_ohm + resistive * sink_ohm) / sink_v
+        fall = peak_a * (self.diode_ohm + sink_ohm) / sink_v
         share = peak_a * self.reactance_ohm / sink_v
-        return source_a, peak_a * share / (2.0 + fall * 4.0 / 3.0), share * (6.0 + fall) / (6.0 + 4.0 * fall)
+        return source_a, peak_a * share / (2.0 + fall * 4.0 / 3.0)
 
     def currents(self, duty: float, lower_v: float, upper_v: float) -> tuple:
         """Mean currents into the lower and the upper side. A positive duty moves charge up."""
-        source_a, sink_a, _ = self._cycle(abs(duty), lower_v, upper_v, duty > 0)
+        source_a, sink_a = self._cycle(abs(duty), lower_v, upper_v, duty > 0)
         return (-source_a, sink_a) if duty > 0 else (sink_a, -source_a)
 
     def max_duty(self, lower_v: float, upper_v: float, up: bool) -> float:
@@ -73,19 +70,20 @@ class StageModel:
 
         A cell's resistance helps to empty it, but is not counted on: the cells may be better than their profile.
         """
-        duty = self.duty_cap
-        for _ in range(3):
-            busy = duty + self._cycle(duty, lower_v, upper_v, up, 0.0)[2]
-            if duty == self.duty_cap and busy <= self.busy_cap:
-                break
-            duty = min(self.duty_cap, duty * self.busy_cap / busy)
-        return duty
+        ratio = lower_v / (upper_v + self.diode_v) if up else upper_v / (lower_v + self.diode_v)
+        # The diode conducts for `ratio` times the duty, less what the two loops' resistances take. That is a small
+        # correction, so it is worked out at a duty that errs on the low side.
+        duty = self.busy_cap / (1.0 + ratio)
+        rise = duty * self.switch_ohm / self.reactance_ohm
+        ratio /= 1.0 + rise * (0.5 + rise / 12.0)
+        fall = ratio * duty * self.diode_ohm / self.reactance_ohm
+        return min(self.duty_cap, self.busy_cap / (1.0 + ratio * (6.0 + fall) / (6.0 + 4.0 * fall)))
 
     def rates(self, lower_v: float, upper_v: float) -> tuple:
         """At the largest duty: the current out of the source and into the sink going up, then the same going down."""
         up = self._cycle(self.max_duty(lower_v, upper_v, True), lower_v, upper_v, True)
         down = self._cycle(self.max_duty(lower_v, upper_v, False), lower_v, upper_v, False)
-        return up[0], up[1], down[0], down[1]
+        return up + down
 
     def duty_for(self, source_a: float, lower_v: float, upper_v: float, up: bool) -> float:
         """The duty, unsigned, that draws this mean current from the source."""

@@ -95,8 +95,8 @@ fills or empties the pack before the strategy has finished.
 
 {imperfect}
 
-Level LFP packs on the plateau with the default imperfections: {PLATEAU_SEEDS} seeds, 2 to 8 cells, every strategy, at rest
-and under ±0.3 A. The largest true spread at the end is {max(spreads):.3f} points. {sum(dones)} ended `done`,
+Level LFP packs on the plateau with the default imperfections: {PLATEAU_SEEDS} seeds, 2 to 8 cells, every strategy,
+at rest and under ±0.3 A. The largest true spread at the end is {max(spreads):.3f} points. {sum(dones)} ended `done`,
 {sum(false_dones)} falsely, and there were {sum(violations)} violations.
 
 The fuzzy outputs differ from scikit-fuzzy's by at most {fuzzy_pct:.2f} %. The circuit's mean currents differ from
