@@ -181,12 +181,3 @@ def balance(
             break
     plan.charger_as = 0.0
     return plan
-
-
-def finish(planner: "Generator[None, None, Plan]") -> Plan:
-    """Run a planner to its end in one go."""
-    while True:
-        try:
-            next(planner)
-        except StopIteration as stop:
-            return stop.value

@@ -8,12 +8,15 @@ A rig may name another's module as `HOST` in boards/rigs.
 import argparse
 import importlib
 import pkgutil
+from collections.abc import Generator
 from dataclasses import dataclass, field
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 import boards.rigs
 from host_tools.errors import InputError
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,16 @@ class Schedule:
     bound_s: float
     steps: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+
+def finish(planner: Generator[None, None, T]) -> T:
+    """Run one of the firmware's planners, which work in slices, to its end."""
+    while True:
+        try:
+            next(planner)
+        except StopIteration as stop:
+            found: T = stop.value
+            return found
 
 
 def names() -> list[str]:

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 from boards.rigs.buck_boost import models
 from firmware.planning.buck_boost import transfers
 from firmware.planning.buck_boost_bound import Program, least_time_s
-from firmware.planning.forward import finish
-from host_tools.rigs import Schedule
+from host_tools.rigs import Schedule, finish
 
 if TYPE_CHECKING:
     from firmware.planning.buck_boost_stage import StageModel

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from boards.rigs.cuk import models
 from firmware.planning import cuk
-from firmware.planning.forward import finish
-from host_tools.rigs import Schedule
+from host_tools.rigs import Schedule, finish
 
 if TYPE_CHECKING:
     from host_tools.case import Case

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from firmware.planning import forward as planning
-from host_tools.rigs import Schedule
+from host_tools.rigs import Schedule, finish
 
 if TYPE_CHECKING:
     from host_tools.case import Case
@@ -24,12 +24,12 @@ def plan(case: "Case", socs: list[float], capacities_as: list[float]) -> Schedul
     reaches = [goal.reach] * len(socs)
 
     def at(level: float) -> planning.Plan:
-        return planning.finish(planning.align(*planning.needs(socs, capacities_as, level, reaches), means))
+        return finish(planning.align(*planning.needs(socs, capacities_as, level, reaches), means))
 
     if goal.level is not None:
         found = at(goal.level)
         return Schedule(found.time_s, _steps(found, means))
-    found = planning.finish(planning.balance(socs, capacities_as, reaches, means))
+    found = finish(planning.balance(socs, capacities_as, reaches, means))
     bound_s = _least(lambda level: at(level).time_s, min(socs), max(socs)) if means.equalizer_a else found.time_s
     return Schedule(min(bound_s, found.time_s), _steps(found, means))
 

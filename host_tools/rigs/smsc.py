@@ -3,9 +3,8 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from firmware.planning.forward import finish
 from firmware.planning.smsc import centre, equivalent_ohm, next_pair
-from host_tools.rigs import Schedule
+from host_tools.rigs import Schedule, finish
 
 if TYPE_CHECKING:
     from host_tools.case import Case

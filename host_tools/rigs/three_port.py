@@ -5,9 +5,8 @@ from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
 from firmware.planning import three_port as planning
-from firmware.planning.forward import finish
 from host_tools.errors import InputError
-from host_tools.rigs import Schedule
+from host_tools.rigs import Schedule, finish
 
 if TYPE_CHECKING:
     from host_tools.case import Case

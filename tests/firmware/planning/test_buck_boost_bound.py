@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 from firmware.planning.buck_boost_bound import Program, least_time_s
 from firmware.planning.buck_boost_stage import tree
-from firmware.planning.forward import finish
+from host_tools.rigs import finish
 
 
 def linear_program_s(spans, rates, soc, capacity_ah, ratings_a, spread, load_a):

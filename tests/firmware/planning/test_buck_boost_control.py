@@ -12,8 +12,8 @@ from firmware.estimation.profile import Profile
 from firmware.planning import buck_boost, buck_boost_rules
 from firmware.planning.buck_boost_bound import Program, least_time_s
 from firmware.planning.buck_boost_stage import StageModel, layer, tree
-from firmware.planning.forward import finish
 from firmware.planning.stages import cell_currents
+from host_tools.rigs import finish
 from sim_hal.circuits.buck_boost_stage import stage_currents
 
 LFP = Profile(json.loads((Path(__file__).parents[3] / "boards/cells/lfp.json").read_text()))

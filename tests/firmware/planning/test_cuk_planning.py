@@ -8,19 +8,12 @@ import pytest
 from scipy.optimize import linprog, minimize
 
 from firmware.planning import cuk, cuk_sqp, qp
+from host_tools.rigs import finish
 
 PERIOD_S = 10.0
 PAPER_SOC = [0.9, 0.65, 0.7, 0.3, 0.5, 0.4, 0.8]
 # NumPy keeps a float32 a float32 when it meets a Python float, so these inputs make all the maths 32-bit.
 FLOATS = pytest.mark.parametrize("number", [float, np.float32])
-
-
-def finish(generator):
-    while True:
-        try:
-            next(generator)
-        except StopIteration as stop:
-            return stop.value
 
 
 def even_chain(soc, load_a=0.0):

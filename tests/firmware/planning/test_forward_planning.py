@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from firmware.planning import forward as planning
+from host_tools.rigs import finish
 from tests.jobs import case_for, write_pack
 
 
@@ -39,7 +40,7 @@ def random_job(seed):
 
 
 def plan_for(socs, capacities_as, reach, means, level):
-    return planning.finish(planning.align(*planning.needs(socs, capacities_as, level, [reach] * len(socs)), means))
+    return finish(planning.align(*planning.needs(socs, capacities_as, level, [reach] * len(socs)), means))
 
 
 def ends(plan, socs, capacities_as, eta):
@@ -85,7 +86,7 @@ def test_balancing_needs_no_charger_and_comes_close_to_its_bound(seed, tmp_path)
     least_s = linear_program(socs, capacities_as, reach, means)
     bound_s = case_for("balance", pack, "--tolerance", 100 * reach, "--bleed-current", bleed_a).schedule().bound_s
     assert bound_s == pytest.approx(least_s, rel=0.005, abs=0.5)
-    plan = planning.finish(planning.balance(socs, capacities_as, [reach] * len(socs), means))
+    plan = finish(planning.balance(socs, capacities_as, [reach] * len(socs), means))
     found = ends(plan, socs, capacities_as, 0.8)
     assert max(found) - min(found) <= 2 * reach + 5e-4
     assert plan.time_s <= 1.05 * least_s + 1

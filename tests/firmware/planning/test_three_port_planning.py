@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from firmware.planning import three_port as planning
+from host_tools.rigs import finish
 
 PAPER = planning.Ratings(2.6, 2.6, 2.6, 0.9)
 IDLE = [0.80, 0.90, 0.75, 0.65, 0.60]
@@ -12,14 +13,6 @@ CHARGE = [0.40, 0.15, 0.30, 0.35, 0.25]
 
 packs = st.lists(st.tuples(st.floats(0.1, 0.9), st.floats(2.0, 3.0)), min_size=2, max_size=8)
 ratings = st.builds(planning.Ratings, st.just(2.6), st.floats(0.5, 2.6), st.floats(0.5, 2.6), st.just(0.9))
-
-
-def finish(generator):
-    while True:
-        try:
-            next(generator)
-        except StopIteration as stop:
-            return stop.value
 
 
 def needs(pack, target, band):
