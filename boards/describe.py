@@ -67,7 +67,7 @@ def describe(rig: str, board: str, overrides: "dict[str, dict[str, Any]]") -> "d
         description["charger"]["kind"],
     )
     for part in used:
-        roles.extend(_ROLES.get(part, ()))
+        roles.extend(_ROLES.get(str(part), ()))
     _assign_pins(description, roles, pinout.PINS)
     check(description)
     return description

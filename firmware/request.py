@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 
 KNOWN_CAPACITY_ERROR = 0.012  # 1 sigma of +-2 %
 NOMINAL_CAPACITY_ERROR = 0.15  # Retired cells lie this far from their label.
-DEFAULTS = {
+DEFAULTS: "dict[str, Any]" = {
     "id": "",
     "command": "align",
     "strategy": "optimal",

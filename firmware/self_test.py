@@ -93,7 +93,7 @@ def _stack(controller: "Controller", cells: "Cells") -> str:
     _measure(cells, ltc6804.STATUS)
     chips_v = sum(cells.chain.words[12 * chip] for chip in range(cells.chain.chips)) * 0.002
     shunt = controller.rig.pack_shunt
-    for stack_v in (chips_v, shunt and shunt.bus_v()):
+    for stack_v in (chips_v, shunt.bus_v() if shunt else None):
         if stack_v is not None and abs(stack_v - cells.sum_v) > STACK_ERROR * cells.sum_v:
             raise Fault("stack-voltage", None, "%.2f V against %.2f V" % (cells.sum_v, stack_v))
     return "The cells add up to the stack's %.2f V" % chips_v
