@@ -29,6 +29,7 @@ _PROBE_CYCLES = const(200)
 _OFF_MS = const(10)
 _PROBE_READINGS = const(16)  # in each phase
 _HOLD_READINGS = const(2)
+_READING_MS = const(7)  # All of a probe's readings take this much of its cycles.
 _SETTLING = 5.5  # time constants of the capacitor through the limiter
 _TRIAL = 3.0  # times the rating: what the stiffest cells may carry for the half ms that a trial without limiter takes
 _ROOM = 0.95  # for the error of so short a reading
@@ -51,7 +52,7 @@ class SmscEqualizer(Equalizer):
         self._limited_ohm = equivalent_ohm(farad, hz, duty, limited_ohm)
         self._dump_ohm = self._limited_ohm + settings["dump_ohm"] / duty
         self._settle_ms = int(_SETTLING * 1000 * farad * (limited_ohm + 0.07) / (2 * duty)) + 1
-        self._open_ms = max(self._settle_ms, _PROBE_CYCLES * 1000 // hz - self._settle_ms - 6)
+        self._open_ms = max(self._settle_ms // 3, _PROBE_CYCLES * 1000 // hz - self._settle_ms - _READING_MS)
         self._rig = rig
         self._matrix = matrix
         self._shunt = shunt

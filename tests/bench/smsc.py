@@ -4,6 +4,8 @@ from dataclasses import replace
 
 from host_tools.report.indices import indices
 from host_tools.simulate import simulate
+from sim_hal.cells import Pack
+from sim_hal.chance import Chance
 from tests.bench import IMAGES, parallel_map, table
 from tests.jobs import EXAMPLES, case_for
 
@@ -49,12 +51,14 @@ def _whole_job(job):
 
 
 def time_to_two_points_s(case):
+    pack = Pack(case.profile, case.setup()["rows"], Chance(case.seed, case.ideal))
+
     def look(status):
-        if spread(status["true_soc_pct"]) <= 2:
+        if spread(pack.row_soc_pct()) <= 2:
             raise _Level(status["time_s"])
 
     try:
-        simulate(case, look)
+        simulate(case, look, pack=pack)
     except _Level as level:
         return level.args[0]
     return float("inf")
