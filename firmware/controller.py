@@ -177,7 +177,7 @@ class Controller:
         try:
             self._save()
         except OSError as error:
-            raise Fault("flash-full", None, str(error))
+            raise Fault("flash-full", None, repr(error))
 
     def _self_test(self) -> "Iterator[Wish]":
         yield from self_test.run(self, self.passed)
@@ -227,4 +227,4 @@ class Controller:
         try:
             self._save()
         except OSError as error:
-            self.fault = self.fault or ["flash-full", None, str(error)]
+            self.fault = self.fault or ["flash-full", None, repr(error)]

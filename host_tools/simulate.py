@@ -16,7 +16,7 @@ from host_tools import result
 from host_tools.case import Case
 from host_tools.cells import outlook
 from host_tools.errors import InputError
-from host_tools.session import Message, RefusedError, Session, Talk
+from host_tools.session import Message, RefusedError, Session, SilenceError, Talk
 from sim_hal import faults
 from sim_hal.runner import Runner, prepare
 
@@ -50,6 +50,8 @@ def simulate(
         truth = run_session(case, session, tamper, pack)
     except RefusedError as error:
         raise InputError(str(error)) from None
+    except SilenceError:
+        raise InputError("the simulated board does not start: it has said nothing for two minutes") from None
     found = result.build(case, session, session.outcome["record"], "simulator")
     for key in ("soc_pct", "start_soc_pct", "capacity_ah"):
         truth[key] = result.by_row(case, truth[key])

@@ -82,6 +82,7 @@ class Runner:
             try:
                 if delay_us is not None:
                     mcu.clock.advance(delay_us)
+                    delay_us = None
                     mcu.usb.reset()
                     self._boot()
                 while True:  # Hung, or back at the REPL: only the hardware goes on.
@@ -89,7 +90,7 @@ class Runner:
             except _HostLeft:
                 return truth(self._bench)
             except Hang:
-                delay_us = None
+                pass  # One that strikes while the board is off changes nothing: it still boots.
             except Halt as halt:
                 cut = isinstance(halt, PowerCut)
                 mcu.reset(POWER_ON if cut else WATCHDOG)
