@@ -95,6 +95,13 @@ def test_the_fullest_cell_limits_its_module(job):
     assert (result["truth"]["violations"], result["faults"]) == ([], [])
 
 
+def test_small_cells_that_grow_warm_get_less_current(tmp_path):
+    pack = write_pack(tmp_path / "pack.csv", soc_pct=[30, 60], capacity_ah=[0.3, 0.27], series=[2, 2])
+    result = simulate(case_for("align", pack, *RIG, "--target", 20, "--tolerance", 2, "--board", "pyboard"))[0]
+    assert_done(result)
+    assert [warning["code"] for warning in result["warnings"]] == ["warm"]
+
+
 def test_without_the_bus_it_balances_but_does_not_charge(job):
     finished(job("balance", [52, 48], "--fault", "charger-lost@0"))
     result = simulate(job("align", [52, 48], "--target", 60, "--fault", "charger-lost@0"))[0]

@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 
 _SETTLED = 0.02  # of the rating: closer than this, the loops can take their time
 _ASTRAY = 0.5  # of the rating: more than the parts' tolerances can put between a current and its forecast
-_CAUTION = 0.35
+_CAUTION = 0.35  # of an error is the most that a step can put into the sum of the currents
+_GRAIN = 0.006  # of the rating: how far a current hunts between two counts of a timer
 _MEMORY = 0.8  # of a forecast's error is carried to the next step
 _MATCH = 0.04  # between the monitors' reading of a module and what the module port finds
 _HELD_V = 0.005
@@ -124,14 +125,16 @@ class ThreePortEqualizer(Equalizer):
         pack_a, module, module_a = stage
         rows, total_a = self._rig.rows, self._total_a
         if self._cells.counts is not self._scan:
-            self._scan, self._rooms = self._cells.counts, [interlocks.room(row) for row in range(rows)]
+            grain_a = _GRAIN * max(self.rated_a, self.charger_a)
+            self._scan = self._cells.counts
+            self._rooms = [(low + grain_a, high - grain_a) for low, high in map(interlocks.room, range(rows))]
         rooms = self._rooms
         # A load that works the other way is not counted on: it may stop at any moment.
         charge_a, discharge_a = max(outside_a, 0.0), min(outside_a, 0.0)
         others = [room for row, room in enumerate(rooms) if row != module]
         high_a = max(min(total_a, min(room[1] for room in others)) - charge_a, 0.0)
         low_a = min(max(-total_a, max(room[0] for room in others)) - discharge_a, 0.0)
-        rated_a, pack_rated_a = self.rated_a * interlocks.derating, self.charger_a * interlocks.derating
+        rated_a, derating = self.rated_a, interlocks.derating
         module_a = 0.0 if module is None else max(-rated_a, min(rated_a, module_a))
         own_low_a, own_high_a = (0.0, 0.0) if module is None else rooms[module]
         own_low_a, own_high_a = max(own_low_a, -total_a) - discharge_a, min(own_high_a, total_a) - charge_a
@@ -140,12 +143,12 @@ class ThreePortEqualizer(Equalizer):
             share = 1 / rows
             most_a = min(own_high_a / (1 - share), -low_a * self._efficiency * rows)
             least_a = max(own_low_a / (1 - share * self._efficiency), -high_a * rows)
-            return None, module, max(min(least_a, 0.0), min(max(most_a, 0.0), module_a))
+            return None, module, derating * max(min(least_a, 0.0), min(max(most_a, 0.0), module_a))
         self.findings["held"] = pack_a > high_a and self._cells.high_v > self._rig.profile.max_v - _HELD_V
-        pack_a = max(low_a, -pack_rated_a, min(high_a, pack_rated_a, pack_a))
+        pack_a = max(low_a, -self.charger_a, min(high_a, self.charger_a, pack_a))
         if module is not None:
             pack_a, module_a = _fit(pack_a, module_a, own_low_a, own_high_a)
-        return pack_a, module, module_a
+        return derating * pack_a, module, derating * module_a
 
     def by_hand(self, row: int, amps: float) -> "tuple[int, float]":
         return row, amps
@@ -264,7 +267,7 @@ class ThreePortEqualizer(Equalizer):
             self._check_forecasts(bus, module, module_error_a)
             module_v = 0.0 if module is None else self._module_v(module)
             settled = abs(pack_error_a) < _SETTLED * self.charger_a and abs(module_error_a) < _SETTLED * self.rated_a
-            if pack_a and module_a:
+            if pack_a is not None and module is not None:
                 # The decoupling is only as good as the inductors, so aim low while either current is far off.
                 short = min(
                     1.0, _CAUTION * max(abs(pack_error_a), abs(module_error_a)) / max(abs(pack_a), abs(module_a))
