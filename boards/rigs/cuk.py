@@ -52,6 +52,11 @@ def complete(description: dict, pinout: "Any") -> "list[str]":
     scale = equalizer["current_a"] / 0.75
     inductance_uh = 100 / scale * (equalizer["max_duty"] / 0.45) ** 2 * 10_000 / equalizer["hz"]
     fill(equalizer, inductance_uh=inductance_uh, winding_ohm=0.02 / scale, switch_ohm=0.02 / scale)
+    if not 0.7 < equalizer["inductance_uh"] / inductance_uh < 1.4:
+        raise ValueError(
+            "[equalizer] inductance_uh of %g gives %.3g A at max_duty, but current_a is %g"
+            % (equalizer["inductance_uh"], 0.75 * scale * inductance_uh / equalizer["inductance_uh"], 0.75 * scale)
+        )
     fill(equalizer, charge_a=0.5 * scale, discharge_a=1.5 * scale)
     gates = ["link_pwm_%d" % k for k in range(links)]
     for role, pin in zip(gates, _GATE_PINS.get(description["board"], ())):

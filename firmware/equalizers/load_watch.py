@@ -31,6 +31,7 @@ class LoadWatch:
             if not self._started:
                 self._chip.start()
                 self._started, self._window = True, (0.0, 0.0)
+                elapsed_ms = _FORGET_MS
             self.amps = amps = self._chip.shunt_code() * self._chip.SHUNT_V / self._ohm
         except OSError:
             self._started = False

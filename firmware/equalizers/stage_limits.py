@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 # What is kept clear of a cell's current limit, for the errors of the shunts and of the trimmed model.
 _LIMIT_MARGIN = 0.02
-_LOAD_MARGIN = 0.012
+_LOAD_MARGIN = 0.012  # A load that swings also moves the voltages, and the stages' currents with them.
 _FIT_PASSES = 3
 _SHALLOW_CUT = 0.96
 _TAPER_V = 0.15  # This close to a voltage limit, a cell's room can shrink from one scan to the next.
@@ -68,7 +68,9 @@ class StageLimits:
 
     def find_room(self, interlocks: "Interlocks", load: "LoadWatch", caps: "list[tuple[float, float]] | None") -> None:
         """`caps` are a strategy's own least and most current for each cell, the load included."""
-        self._spare_a = _LIMIT_MARGIN * min(self._charge_a, self._rated_a) + _LOAD_MARGIN * abs(load.amps)
+        self._spare_a = _LIMIT_MARGIN * min(self._charge_a, self._rated_a) + _LOAD_MARGIN * (
+            abs(load.amps) + 2 * (load.high_a - load.low_a)
+        )
         low_load_a, high_load_a = load.low_a - self._spare_a, load.high_a + self._spare_a
         for cell in range(len(self.give_a)):
             low_a, high_a = interlocks.room(cell)

@@ -12,7 +12,6 @@ from firmware.wish import Wish
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Generator
-    from typing import Any
 
     from firmware.strategies.view import View
 
@@ -56,7 +55,7 @@ class State:
         self.spread = 2 * max(_TIGHTEST * reach, _AIM * (reach - max(self.soc_error)))
 
 
-def _sliced(steps: "Generator") -> "Generator[None, None, Any]":
+def _sliced(steps: "Generator[None, None, list]") -> "Generator[None, None, list]":
     """A pass of the loop costs more than most slices do, so take several in each."""
     while True:
         start_ms = ticks_ms()
@@ -106,7 +105,9 @@ def _worth_moving(state: State) -> bool:
     return sure_gap > 0 or max(errors) < state.tolerance
 
 
-def balance(view: "View", control: "Callable[[State], Generator]") -> "Generator[Wish | None, None, str | None]":
+def balance(
+    view: "View", control: "Callable[[State], Generator[None, None, list]]"
+) -> "Generator[Wish | None, None, str | None]":
     reach, period_ms = view.goal.reach, int(1000 * view.description["equalizer"]["period_s"])
     zeros = [0.0] * (view.rows - 1)
     order, running = Order(zeros, _caps(view)), False
