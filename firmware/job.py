@@ -48,6 +48,7 @@ class Job:
         self.record = record
         self.request = record["request"]
         self.passed: list[str] = []
+        self._guesses: list = []  # Landmarks of a start that was too vague to report.
         self._told_at = 0  # The ledger's reading when the request's SOC was true.
 
     def count_time(self, elapsed_ms: int, wish: Wish) -> None:
@@ -86,6 +87,8 @@ class Job:
                 if view.met() or not promised:
                     break
             self._judge(view, said)
+            for row, guess in enumerate(self._guesses):
+                record["start_soc"][row] = round(1e4 * view.estimator.soc_then(row, guess))
         yield from controller.checkpoint()
 
     def _estimate(self, steady: bool) -> "Generator[Wish | None, None, bool]":
@@ -103,11 +106,14 @@ class Job:
             return False
         now_ms = controller.clock.now_ms
         if saved:
+            self._guesses = []
             yield from controller.estimator.resume(request, saved, (now_ms - began_ms) / 1000, now_ms)
         else:
             yield from controller.estimator.start(request, rested, now_ms, steady)
             now = controller.telemetry.sample()
             record["start_soc"], record["start_cells"] = now["soc"], now["cells"]
+            if max(controller.estimator.errors) > FLAT_ERROR:
+                self._guesses = [controller.estimator.landmark(row) for row in range(controller.rig.rows)]
         yield from controller.checkpoint()
         return True
 

@@ -4,11 +4,15 @@ from array import array
 
 from firmware.faults import Fault
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from firmware.estimation.profile import Profile
+
 _LEAST_CAPACITY_DOUBT = 0.12  # which also covers the error of the curve's slope
 _LEAK = 0.008  # of SOC, missing beyond all doubt
 _NEAR_EMPTY = 0.12  # Below this a cell's resistance climbs, and four times as much must be missing.
 _MISMATCH = 0.08  # of SOC, gained beyond all doubt
-_FASTEST_LEAK_C = 2.0
+_FASTEST_LEAK_C = 0.5
 _LEVEL = 0.002
 _PATIENCE_S = 45  # An open wire or a stuck shunt looks the same, and its own test names it sooner.
 
@@ -16,8 +20,9 @@ _PATIENCE_S = 45  # An open wire or a stuck shunt looks the same, and its own te
 class Audit:
     """Keeps the least and the most SOC that earlier readings and the count since then allow."""
 
-    def __init__(self, capacities_ah: "list[float]", capacity_error: float) -> None:
+    def __init__(self, profile: "Profile", capacities_ah: "list[float]", capacity_error: float) -> None:
         rows = len(capacities_ah)
+        self._profile = profile
         self._capacities_ah = capacities_ah
         doubt = max(_LEAST_CAPACITY_DOUBT, min(0.75, 3.5 * capacity_error))
         self._gains = 1 / (1 + doubt), 1 / (1 - doubt)
@@ -45,7 +50,9 @@ class Audit:
         if gap > (_MISMATCH if high > floor else _LEAK if low > _NEAR_EMPTY else 4 * _LEAK):
             if since_s - self._odd_since_s.setdefault(row, since_s) < _PATIENCE_S:
                 return
-            leak_c = (self._expected[row] - middle) * 3600 / since_s
+            profile = self._profile  # A leak also pulls the voltage down through the RC branches, as a load does.
+            sag_h = (profile.r1_ohm + profile.r2_ohm) * profile.capacity_ah / max(0.5, profile.slope(middle))
+            leak_c = (self._expected[row] - middle) / (since_s / 3600 + sag_h)
             if high < floor and leak_c < _FASTEST_LEAK_C:
                 self.leaks_a[row] = amps = leak_c * self._capacities_ah[row]
                 raise Fault("cell-leak", row, "about %d mA" % (1000 * amps))

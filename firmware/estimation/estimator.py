@@ -35,7 +35,7 @@ class Estimator:
         self._sampler = sampler
         rows = rig.rows
         self.filter = Filter(rig.profile, rows)
-        self._audit = Audit([], 0.0)
+        self._audit = Audit(rig.profile, [], 0.0)
         self.ready = self._exact = self._trust = False
         self.period_ms = BUSY_PERIOD_MS
         self.due_ms = self._next = self._owed = 0
@@ -137,7 +137,7 @@ class Estimator:
         return self._socs[row] + since_as / self.capacities_as[row]
 
     def landmark(self, row: int) -> "tuple[float, float, int]":
-        """A row's SOC now, its error and its count, for `measure_capacity` to go from."""
+        """A row's SOC now, its error and its count, to measure from later."""
         return self.soc(row), self.errors[row], self._sampler.ledger.total(row)
 
     def measure_capacity(self, row: int, landmark: "tuple[float, float, int]") -> None:
@@ -147,6 +147,12 @@ class Estimator:
         capacity_ah = ampere_seconds(total - landmark[2]) / distance / 3600
         self.filter.hint_capacity(row, capacity_ah, (error**2 + landmark[1] ** 2) ** 0.5 / abs(distance))
         self.capacities_as[row] = self.filter.capacity_ah(row) * 3600
+
+    def soc_then(self, row: int, landmark: "tuple[float, float, int]") -> float:
+        """A row's SOC at a landmark, counted back from now if that tells it better."""
+        if landmark[1] < 2 * self.errors[row]:
+            return landmark[0]
+        return self.soc(row) - ampere_seconds(self._sampler.ledger.total(row) - landmark[2]) / self.capacities_as[row]
 
     def capacity_error(self) -> float:
         """The worst row's, as a share."""
@@ -165,7 +171,7 @@ class Estimator:
 
     def _begin(self, request: dict, exact: bool) -> None:
         self.ready, self._exact = False, exact and self._rig.equalizer.exact
-        self._audit = Audit(request["capacity_ah"], request["capacity_error"])
+        self._audit = Audit(self._rig.profile, request["capacity_ah"], request["capacity_error"])
 
     def _scan_a(self, row: int) -> float:
         return self._sampler.scan_pack_a + self._sampler.scan_row_a.get(row, 0.0)

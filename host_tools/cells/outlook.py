@@ -31,7 +31,8 @@ def notes(case: Case, socs: list[float] | None = None) -> list[str]:
         knees = " and then to ".join(f"{knee:.0f} %" for knee in route["knees_pct"])
         found.append(
             f"The {cell.name} curve is too flat at {100 * level:.0f} % to show the SOC. The cells go first to {knees}, "
-            f"where it does, and are counted from there. That adds about {duration(route['cost_s'])}."
+            f"where it does, and are counted from there. The way takes about {duration(route['cost_s'])}, "
+            "on top of the levelling."
         )
         error_pct = route["error_pct"]
     elif cell.measured_error_v > cell.model_error_v:
