@@ -34,8 +34,7 @@ class Cable:
         self.board_input, self._to_board = os.pipe()
         for descriptor in (self._master, self.board_input, self._to_board):
             stack.callback(os.close, descriptor)
-        os.set_blocking(self._master, False)
-        os.set_blocking(self._to_board, False)
+            os.set_blocking(descriptor, False)
         self.cut = False
         self._stopping = threading.Event()
         self._ctrl_c_at_s: float | None = None

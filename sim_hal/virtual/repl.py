@@ -144,10 +144,10 @@ class Repl:
         self._usb.write(b"R\x01" + _PASTE_WINDOW_BYTES.to_bytes(2, "little"))
         source = bytearray()
         while True:
-            byte = self._usb.read()
-            if byte in (b"\x03", b"\x04"):
+            data = self._usb.read_text(_PASTE_WINDOW_BYTES - len(source) % _PASTE_WINDOW_BYTES)
+            if data in (b"\x03", b"\x04"):
                 self._usb.write(b"\x04")
-                return bytes(source) if byte == b"\x04" else b"raise KeyboardInterrupt"
-            source += byte
+                return bytes(source) if data == b"\x04" else b"raise KeyboardInterrupt"
+            source += data
             if len(source) % _PASTE_WINDOW_BYTES == 0:
                 self._usb.write(b"\x01")

@@ -37,10 +37,10 @@ class Usb:
     def receive(self, timeout_ms: int = 0) -> int:
         """Take in what the host has sent and return how many bytes wait. Raises KeyboardInterrupt for Ctrl-C."""
         while self._poll.poll(timeout_ms):
-            byte = sys.stdin.buffer.read(1)
-            if not byte:
+            data = sys.stdin.buffer.read(_ATOMIC_BYTES)  # The host has made it non-blocking.
+            if data == b"":
                 raise PowerOff
-            self._received += byte
+            self._received += data or b""
             timeout_ms = 0
         if self._received and self.interrupt_char != NO_INTERRUPT:
             at = self._received.find(bytes([self.interrupt_char]))
@@ -59,6 +59,13 @@ class Usb:
             self._while_waiting()
         data, self._received = self._received[:count], self._received[count:]
         return data
+
+    def read_text(self, most: int) -> bytes:
+        """One byte, or as many as are waiting before the next Ctrl-C or Ctrl-D."""
+        first = self.read()
+        if first in (b"\x03", b"\x04"):
+            return first
+        return first + self.read(len(self._received[: most - 1].split(b"\x03")[0].split(b"\x04")[0]))
 
     def write(self, data: bytes, count: "int | None" = None) -> int:
         data = data[:count]

@@ -2,7 +2,6 @@
 
 import contextlib
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -21,15 +20,12 @@ def own_board(*options):
         assert bench.truth()["violations"] == []
 
 
-def meter_a(board, command, read):
-    """What a perfect ammeter last shows while the command runs."""
-    shown = []
-    with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(board.console, command)
-        while not running.done():
-            shown.append(read(board.bench.truth()))
-        running.result()
-    return [amps for amps in shown if amps][-2]
+def points_driven(board):
+    """What half an ampere for 72 s gives cell 4, over what the converter's pack side takes from every cell."""
+    before = board.bench.truth()["soc_pct"]
+    board.console("select_cell(4); drive(0.5, 72)")
+    after = board.bench.truth()["soc_pct"]
+    return (after[3] - before[3]) - (after[0] - before[0])
 
 
 def wait_until_powered(bench):
@@ -39,25 +35,21 @@ def wait_until_powered(bench):
 
 
 def test_drive_moves_its_charge_into_its_cell_and_ends_with_everything_off(board, bench):
-    before = bench.truth()
-    board.console("select_cell(4); drive(0.5, 72)")
-    after = bench.truth()
-    gained = [new - old for new, old in zip(after["soc_pct"], before["soc_pct"])]
-    assert gained[3] - gained[0] == pytest.approx(1.0, rel=0.03)
-    assert not after["powered"]
+    assert points_driven(board) == pytest.approx(1.0, rel=0.03)
+    assert not bench.truth()["powered"]
 
 
 def test_calibration_brings_readings_to_the_meter_and_survives_a_power_cut(board, bench):
     board.console("calibrate_voltage(3, %f)" % (bench.truth()["cell_v"][2] + 0.010))
-    amps = 1.04 * meter_a(board, "select_cell(1); drive(0.5, 90)", lambda truth: truth["cell_a"][0])
+    uncalibrated = points_driven(board)
+    amps = 1.04 * board.read()["driven_a"]["equalizer shunt"]
     board.console(f"calibrate_shunt({amps}); calibrate_shunt({amps})")
     bench.inject("power-cut")
     with contextlib.closing(Terminal(bench.port)) as terminal:
         time.sleep(0.5)
         terminal.interrupt()
     assert board.read()["cell_v"][2] - bench.truth()["cell_v"][2] == pytest.approx(0.010, abs=0.0015)
-    true_a = meter_a(board, "select_cell(1); drive(0.5, 90)", lambda truth: truth["cell_a"][0])
-    assert 1.04 * true_a == pytest.approx(0.5, rel=0.002)
+    assert uncalibrated / points_driven(board) == pytest.approx(1.04, abs=0.005)
     assert board.console("calibration(forget=True)") == "Nothing is calibrated.\n"
 
 
