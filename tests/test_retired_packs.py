@@ -1,4 +1,4 @@
-"""Whole jobs on packs that are unequal, flat, unrested or leaking. Small packs, to be quick; the bench has full ones."""
+"""Whole jobs on packs that are unequal, flat, unrested or leaking. The bench has the full-sized ones."""
 
 from importlib.util import find_spec
 
