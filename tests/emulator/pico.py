@@ -19,6 +19,7 @@ from rp2040py.execute_batch import execute_batch
 from rp2040py.rp2040 import RP2040
 from rp2040py.utils.logging import ConsoleLogger, LogLevel
 
+from tests.emulator import fast_core
 from tests.emulator.pwm import PwmBlock
 from tests.emulator.usb import Console
 
@@ -69,7 +70,7 @@ def _silence_transmit_interrupt(chip, uart):
 class Pico:
     """`files` maps paths on the board to bytes or text; they are in the flash when it powers up."""
 
-    def __init__(self, files=None):
+    def __init__(self, files=None, fast=True):
         if image_path() is None:
             pytest.skip(HOW_TO_GET_IMAGE)
         # execute_batch reads these three attributes.
@@ -89,6 +90,7 @@ class Pico:
         self.rp2040.watchdog.on_watchdog_trigger = self._watchdog_reset
         self._deadline = self.clock.create_alarm(self._pause)
         self._raw = False
+        self._fast = fast_core.FastCore(self.rp2040) if fast and fast_core.library() else None
         self.rp2040.leave_reset()
 
     def _format(self, files):
@@ -133,7 +135,10 @@ class Pico:
             if self.clock.nanos >= end_ns:
                 return False
             self.stopped = False
-            execute_batch(self, 1)
+            if self._fast:
+                self._fast.run(self)
+            else:
+                execute_batch(self, 1)
         return True
 
     def read_until(self, ending, timeout_ms=10_000):

@@ -22,6 +22,20 @@ def test_runs_compiled_files_with_32_bit_floats():
         pico.exec("1 / 0")
 
 
+def test_the_fast_core_agrees_with_rp2040py():
+    work = """
+import hashlib, json, math, machine
+spi = machine.SPI(0)
+spi.write(bytes(40))
+found = [(math.exp(k / 7) / (k - 9.5), (-7) ** (3 * k) // (k + 1)) for k in range(20)]
+print(hashlib.sha256(json.dumps(found)).digest())
+"""
+    fast, plain = (
+        (pico.exec(work), pico.time_ms("sorted(found)"), pico.busy_ms) for pico in (Pico(), Pico(fast=False))
+    )
+    assert fast == plain
+
+
 def test_a_sleeping_core_is_idle(pico):
     pico.exec("import time")
     busy_ms = pico.busy_ms
