@@ -77,7 +77,8 @@ def shunt_table(description: Description) -> str:
     for name, shunt in _shunts(description).items():
         first, count = shunt["address"], shunt.get("count") or 1
         addresses = f"0x{first:02x}" + (f" to 0x{first + count - 1:02x}" if count > 1 else "")
-        figures = f"{1000 * shunt['ohm']:.4g} mΩ", f"{shunt['limit_a']:.3g} A", f"{shunt['divider']:g}:1"
+        alert = "a window round the load" if name == "guard_shunt" else f"{shunt['limit_a']:.3g} A"
+        figures = f"{1000 * shunt['ohm']:.4g} mΩ", alert, f"{shunt['divider']:g}:1"
         rows.append([f"`{name}`", shunt["chip"].upper(), addresses, *figures])
     return _table(["Section", "Chip", "I2C address", "Shunt", "Alert at", "VBUS divider"], rows) if rows else ""
 
@@ -93,7 +94,8 @@ def diagram(description: Description) -> str:
         lines.append(f'board <-->|SPI| monitor["{chips}"] ---|taps| pack')
     for name, shunt in _shunts(description).items():
         count = f"{shunt['count']} × " if (shunt.get("count") or 1) > 1 else ""
-        lines.append(f'board <-->|I2C| {name}["{count}{name.replace("_", " ")}"] -->|alert| gate')
+        stops = "stage" if name == "guard_shunt" else "gate"
+        lines.append(f'board <-->|I2C| {name}["{count}{name.replace("_", " ")}"] -->|alert| {stops}')
         lines.append(f"{name} -.- {'pack' if name in ('pack_shunt', 'guard_shunt') else 'stage'}")
     if "charger" in parts:
         by = "UART, SCPI" if charger["kind"] == "scpi" else "two lines"

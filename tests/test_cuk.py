@@ -35,7 +35,9 @@ def assert_kept_its_limits(result):
         assert all(later - earlier > 59.9 for earlier, later in itertools.pairwise(moves_s[2:-1]))
 
 
-@pytest.mark.parametrize(("load", "limit_s"), [(0, 2200), (-0.3, 2200), (ALTERNATING, 2600)], ids=str)
+@pytest.mark.parametrize(
+    ("load", "limit_s"), [(0, 2200), (-0.3, 2200), (ALTERNATING, 2600)], ids=["rest", "steady", "alternating"]
+)
 def test_optimal_levels_the_papers_pack_in_time(load, limit_s):
     result = balance(PAPER, f"--load={load}")
     assert_done(result)

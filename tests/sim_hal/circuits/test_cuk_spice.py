@@ -36,23 +36,29 @@ Vgate gate 0 pulse(0 1 0 10n 10n {duty * period_s - 10e-9} {period_s})
     return -found["source_a"], found["sink_a"]
 
 
-@pytest.mark.parametrize(
-    ("duty", "source_v", "sink_v", "leg_ohm", "continuous"),
-    [
-        (0.10, 3.7, 3.7, 0.08, False),
-        (0.25, 3.4, 4.1, 0.08, False),
-        (0.40, 3.7, 3.7, 0.04, False),
-        (0.45, 4.1, 3.5, 0.08, False),
-        (0.45, 3.3, 3.3, 0.20, False),
-        (0.60, 4.1, 3.2, 0.08, True),
-    ],
-)
-def test_mean_currents_agree_within_5_percent(duty, source_v, sink_v, leg_ohm, continuous):
+# Duty, source and sink volts, the resistance of each leg, and whether the diode never stops.
+CASES = [
+    (0.10, 3.7, 3.7, 0.08, False),
+    (0.25, 3.4, 4.1, 0.08, False),
+    (0.40, 3.7, 3.7, 0.04, False),
+    (0.45, 4.1, 3.5, 0.08, False),
+    (0.45, 3.3, 3.3, 0.20, False),
+    (0.60, 4.1, 3.2, 0.08, True),
+]
+
+
+def worst_error(case):
+    duty, source_v, sink_v, leg_ohm, continuous = case
     *averaged, mode = link_currents(
         duty, source_v, leg_ohm, sink_v, leg_ohm, INDUCTANCE_H * FREQUENCY_HZ, SWITCH_OHM, DIODE_V
     )
-    assert averaged == pytest.approx(switched(duty, source_v, sink_v, leg_ohm), rel=0.05)
     assert mode is continuous
+    return max(abs(ours / theirs - 1) for ours, theirs in zip(averaged, switched(duty, source_v, sink_v, leg_ohm)))
+
+
+@pytest.mark.parametrize("case", CASES, ids=str)
+def test_mean_currents_agree_within_5_percent(case):
+    assert worst_error(case) < 0.05
 
 
 def test_lossless_link_draws_twice_the_papers_equation_8_and_conserves_power():
