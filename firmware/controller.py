@@ -14,7 +14,7 @@ from firmware.protection import Protection
 from firmware.sampler import HURRY_MS, Sampler
 from firmware.store import Store
 from firmware.telemetry import Telemetry
-from firmware.turns import ESTIMATE, RECORD, TASK, Turns
+from firmware.turns import RECORD, TASK, TEND, Turns
 from firmware.wish import IDLE, Wish
 
 TYPE_CHECKING = False
@@ -56,10 +56,12 @@ class Controller:
         now_ms, alarms, turns = self.clock.now_ms, self.rig.alarms, self.turns
         try:
             scanned = self.sampler.sample(now_ms, elapsed_ms, alarms.suspect, turns.talked)
-            self.protection.check(now_ms, self.task is not None)
             turns.begin(scanned)
-            if self.estimator.ready and self.estimator.due_ms <= now_ms and turns.take(ESTIMATE):
-                self.estimator.step(now_ms)
+            if self.sampler.untended and turns.take(TEND):
+                self.sampler.tend()
+            self.protection.check(now_ms, self.task is not None)
+            if self.estimator.ready and self.estimator.due_ms <= now_ms:
+                turns.estimate(self.estimator.step)
             if self._in_job:
                 self._follow_job(elapsed_ms)
             if self.task and now_ms >= self._resume_ms and turns.take(TASK):

@@ -34,6 +34,7 @@ class Sampler:
         self.bleed_a: dict[int, float] = {}
         self.scans = self.wire_tests = 0
         self.due_ms = self._scan_ms = 0
+        self.untended = False
         self._wire_test: Iterator[bool] | None = None
 
     def sample(self, now_ms: int, elapsed_ms: int, hurry: bool, pressed: bool = False) -> bool:
@@ -64,7 +65,9 @@ class Sampler:
                 step_a = abs(self.pack_a - before_a)
                 self.steady = now_ms >= self.steady_ms and step_a < 0.05 * abs(before_a) + self._least_step_a
                 self.scan_pack_a, self.scan_row_a, self.scan_taps = self.pack_a, dict(row_a), tuple(equalizer.tap_a)
-                self._chores(hurry)
+                if cells and self.scans % _WIRE_SCANS == 5:
+                    self.test_wires()
+                self.untended = bool(self._wire_test) or hurry or self.scans % _CHORE_SCANS == 1
         return scan
 
     def row_v(self, row: int) -> float:
@@ -88,17 +91,16 @@ class Sampler:
         elif afresh or not self._wire_test:
             self._wire_test = self._rig.cells.open_wire_test()
 
-    def _chores(self, hurry: bool) -> None:
-        cells = self._rig.cells
+    def tend(self) -> None:
+        """After some scans: half an open-wire test, or else the monitors' configuration and the thermistors."""
+        cells, self.untended = self._rig.cells, False
         if not cells:
             return
-        if self.scans % _WIRE_SCANS == 5:
-            self.test_wires()
         if self._wire_test:
             finished = next(self._wire_test, None)
             if finished is not False:
                 self._wire_test = None
                 self.wire_tests += bool(finished)
-        elif hurry or self.scans % _CHORE_SCANS == 1:
+        else:
             cells.bleed(None)
             cells.read_temperatures()

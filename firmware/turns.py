@@ -1,14 +1,21 @@
-"""Keeps a pass short. Each chore fits in one beside a garbage collection, but two together may not."""
+"""Keeps a pass short. A chore fits in one, but two together, or one and a scan, may not."""
+
+import gc
 
 from micropython import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from firmware.clock import Clock
 
-ESTIMATE = const(0)
+_ESTIMATE = const(0)
 RECORD = const(1)
 TASK = const(2)
+TEND = const(3)
+_COLLECT = const(4)
+_SLOW_ESTIMATE_MS = const(8)
 _LONG_SCAN_MS = const(4)
 _SHORT_CHORE_MS = const(2)
 
@@ -23,6 +30,7 @@ class Turns:
         self._full = False
         self._owed: int | None = None
         self._from_ms: int | None = None
+        self._collect_first = False
 
     def begin(self, scanned: bool) -> None:
         """After sampling. Two passes in a row are never both counted as full, so nothing waits for ever."""
@@ -44,3 +52,14 @@ class Turns:
         if chore not in self.waiting:
             self.waiting.append(chore)
         return False
+
+    def estimate(self, step: "Callable[[int], None]") -> None:
+        """Where the filter is slow, a pass of its own collects garbage first, so that no collection lands in it."""
+        if self._collect_first:
+            if self.take(_COLLECT):
+                gc.collect()
+                self._collect_first = False
+        elif self.take(_ESTIMATE):
+            from_ms = self._clock.lag_ms()
+            step(self._clock.now_ms)
+            self._collect_first = self._clock.lag_ms() - from_ms > _SLOW_ESTIMATE_MS

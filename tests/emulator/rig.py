@@ -10,7 +10,16 @@ from sim_hal.bench import Bench
 from tests.emulator.pico import CYCLE_NS, ROOT, Pico
 from tests.emulator.wiring import Wiring
 
-WATCHDOG_LOAD = 4
+WATCHDOG_LOAD, WATCHDOG_SCRATCH = 4, 0x0C
+PROBE_GPIO = 24  # It senses VBUS, so no rig can have it.
+# A soft interrupt runs between two bytecodes, so this sees the heap of a job that is under way.
+_HEAP_PROBE = b"""
+import gc, machine
+def _probe(pin):
+    gc.collect()
+    machine.mem32[0x4005800C] = gc.mem_alloc()
+machine.Pin(24, machine.Pin.IN).irq(_probe, machine.Pin.IRQ_RISING)
+"""
 
 
 def setup_of(rig, socs_pct, overrides=None, cell="nca", capacity_ah=3.0, **more):
@@ -26,7 +35,9 @@ def setup_of(rig, socs_pct, overrides=None, cell="nca", capacity_ah=3.0, **more)
 
 
 def files_of(setup):
-    return image(setup["description"], setup["profile"], "armv6m")
+    """What `packalign flash` copies, and a probe for `live_heap_bytes`."""
+    files = image(setup["description"], setup["profile"], "armv6m")
+    return files | {"boot.py": files["boot.py"] + _HEAP_PROBE}
 
 
 @dataclass(frozen=True)
@@ -70,7 +81,7 @@ class EmulatedRig:
 
     def boot(self):
         """Run until the loop turns and the port is open."""
-        if not self.pico.run(4000, lambda: self.passes and self.pico.console.connected):
+        if not self.pico.run(10_000, lambda: self.passes and self.pico.console.connected):
             raise TimeoutError(f"the loop did not start; the board said {bytes(self.pico.console.output)!r}")
         return self
 
@@ -94,3 +105,14 @@ class EmulatedRig:
         while not until(status := self.ask("status")) and self.pico.now_ms < end_ms:
             self.run(period_s)
         return status
+
+    def live_heap_bytes(self):
+        """All that is allocated after a collection, while the loop goes on. The pass that pays for it is dropped."""
+        watchdog, pin = self.pico.rp2040.watchdog, self.pico.rp2040.gpio[PROBE_GPIO]
+        watchdog.write_uint32(WATCHDOG_SCRATCH, 0)
+        pin.set_input_value(True)
+        if not self.run(5, lambda: watchdog.read_uint32(WATCHDOG_SCRATCH)):
+            raise TimeoutError("the heap probe did not answer")
+        pin.set_input_value(False)
+        self._cycles = None
+        return watchdog.read_uint32(WATCHDOG_SCRATCH)
