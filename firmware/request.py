@@ -15,6 +15,7 @@ DEFAULTS: "dict[str, Any]" = {
     "target_pct": None,
     "tolerance_pct": 1.0,
     "at_most": False,
+    "maybe_charged": False,  # A rested pack is otherwise taken as last discharged.
     "max_time_s": 14 * 86400,
     "capacity_ah": None,  # a value a row, or one nominal value
     "capacity_error": None,

@@ -47,6 +47,7 @@ def add_rig(parser: argparse.ArgumentParser, job: bool = True) -> None:
     if job:
         group.add_argument("--strategy", metavar="NAME", help="default: optimal")
         group.add_argument("--tolerance", type=number(0, 50), default=1.0, metavar="POINTS", help="default: 1")
+        group.add_argument("--maybe-charged", action="store_true", help="its last use may have been a charge")
         group.add_argument("--max-time", type=number(1, 1e8), metavar="SECONDS", help="end the job by then")
         rigs.add_arguments(group)
     reading.add_arguments(parser)

@@ -77,6 +77,8 @@ def request_from(args: argparse.Namespace, description: dict[str, Any]) -> dict[
     for name in rigs.own_options():
         if getattr(args, name, None) and name not in request["options"]:
             raise InputError(f"--{name.replace('_', '-')} does not apply to the {rig} rig")
+    if getattr(args, "maybe_charged", False):
+        request["maybe_charged"] = True
     return request | ({"max_time_s": args.max_time} if args.max_time else {})
 
 

@@ -76,6 +76,13 @@ def test_a_pack_fresh_off_a_1c_load_ends_in_tolerance(nca, tmp_path, amps):
     assert_done(run("align", nca, "--target", 30, "--load", tmp_path / "load.csv"))
 
 
+def test_a_pack_that_rested_after_a_charge_ends_in_tolerance_when_told(nca, tmp_path):
+    (tmp_path / "load.csv").write_text("time_s,current_a\n-2400,2.7\n-2000,0\n")
+    result = run("align", nca, "--target", 48, "--load", tmp_path / "load.csv", "--maybe-charged")
+    assert_done(result)
+    assert result["soc_pct"] == pytest.approx(result["truth"]["soc_pct"], abs=0.5)
+
+
 @pytest.mark.parametrize("conditions", [(), ("--ideal",)])
 def test_a_leaking_cell_is_named_with_its_current(nca, conditions):
     result = run("align", nca, "--target", 30, "--fault", "cell-leak@200:2", *conditions)

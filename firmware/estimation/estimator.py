@@ -55,6 +55,8 @@ class Estimator:
             volts, capacity_ah = self._sampler.row_v(row), request["capacity_ah"][row]
             # Up to 1C may have flowed before such a load too, but not the ripple that leaves the model wrong for long.
             past = (0.0, 0.45, capacity_ah) if steady and not rested else None
+            if rested and request.get("maybe_charged"):
+                past = 0.0, 0.45, 0.0
             self.filter.start(row, volts, capacity_ah, error, rested, ohm or None, self._scan_a(row), past)
             if told:
                 self.filter.tell(row, told[row] / 100, 1e-5)
