@@ -32,7 +32,8 @@ class Phases:
         if (pin_a, pin_b) != _PINS:
             raise ValueError("the phase pins must be Y1 and Y2, the first two channels of timer 8")
         self.pins = Pin(pin_a, Pin.OUT, value=0), Pin(pin_b, Pin.OUT, value=0)
-        _, ahb_hz, _, apb2_hz = freq()  # type: ignore[misc]
+        clocks_hz: tuple[int, ...] = freq()  # type: ignore[assignment]
+        ahb_hz, apb2_hz = clocks_hz[1], clocks_hz[3]
         timer_hz = apb2_hz if apb2_hz == ahb_hz else 2 * apb2_hz  # a divided bus clocks its timers twice as fast
         self.top = round(timer_hz / (2 * frequency_hz))
         self.counter = _CNT

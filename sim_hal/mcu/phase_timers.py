@@ -4,6 +4,8 @@ Nothing here knows of dead time. Each output's window follows from its own setti
 polarity or counting mode makes two windows overlap.
 """
 
+from sim_hal.mcu.stm32_timer import ClockGate
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -133,20 +135,6 @@ class Slice(PhaseTimer):
         return self._registers[0x0C] >> 16 * side & 0xFFFF, bool(self._registers[0x00] & 4 << side)
 
 
-class _ClockGate:
-    def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
-        self.bits = 0
-
-    def read(self, offset: int) -> int:
-        return self.bits
-
-    def write(self, offset: int, value: int) -> None:
-        self.bits = value
-
-
 _CR1, _EGR, _CCMR1, _CCER, _CNT, _PSC, _ARR, _CCR1, _CCR2, _BDTR = 0, 20, 24, 32, 36, 40, 44, 52, 56, 68
 
 
@@ -157,7 +145,7 @@ class Timer8(PhaseTimer):
     AT_RESET = {_CR1: 0, _EGR: 0, _CCMR1: 0, _CCER: 0, _CNT: 0, _PSC: 0, _ARR: 0xFFFF, _CCR1: 0, _CCR2: 0, _BDTR: 0}
 
     def __init__(self, mcu: "Mcu", pins: tuple, changed: "Callable[[], None]") -> None:
-        self._gate = _ClockGate()
+        self._gate = ClockGate()
         mcu.attach_registers(0x40023844, 4, self._gate)
         super().__init__(mcu, pins, changed)
 

@@ -15,7 +15,7 @@ _CR1, _EGR, _CCMR1, _CCMR2, _CCER, _PSC, _ARR, _CCR1 = 0x00, 0x14, 0x18, 0x1C, 0
 _TOGGLE, _FORCE_LOW, _FORCE_HIGH = 3, 4, 5
 
 
-class _ClockGate:
+class ClockGate:
     def __init__(self) -> None:
         self.reset()
 
@@ -36,7 +36,7 @@ class Timer:
         self._mcu = mcu
         self._pins = pins
         self._changed = changed
-        self._gate = _ClockGate()
+        self._gate = ClockGate()
         self.reset()
         mcu.attach_registers(RCC_APB1ENR, 4, self._gate)
         mcu.attach_registers(BASE, 0x400, self)

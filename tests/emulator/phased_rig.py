@@ -1,6 +1,8 @@
 """The emulated Pico on a rig with two phases: real edges on their pins, and the ADC on the simulated waveform."""
 
-from tests.emulator.rig import EmulatedRig
+from bisect import bisect
+
+from tests.emulator.rig import EmulatedRig, setup_of
 from tests.emulator.wiring import PWM_FUNCTION
 
 IO_BANK_PAGE = 0x40014
@@ -68,5 +70,22 @@ def gaps_ns(edges):
 
 def latch_clearances_ns(edges):
     """For each change of pair, how far it lies from the nearest pulse of either phase: negative inside one."""
-    both = pulses(edges, "phase_a") + pulses(edges, "phase_b")
-    return [min(max(rise - at, at - fall) for rise, fall in both) for at, _ in pulses(edges, "matrix_latch")]
+    both = sorted(pulses(edges, "phase_a") + pulses(edges, "phase_b"))
+    nearby = [(at, both[max(0, bisect(both, (at,)) - 1) :][:2]) for at, _ in pulses(edges, "matrix_latch")]
+    return [min(max(rise - at, at - fall) for rise, fall in near) for at, near in nearby]
+
+
+def started_job(cells, strategy, transfer_s=10):
+    """The flashed firmware into its first transfer, and stopped: (rig, the result's extra, live heap every 5 s)."""
+    socs = [74 + 7 * k % cells * 10 / cells for k in range(cells)]
+    rig = PhasedRig(setup_of("smsc", socs, {"equalizer": {"switch_v": 150}}, capacity_ah=2.6)).boot()
+    rig.ask("start", job={"command": "balance", "strategy": strategy, "capacity_ah": [2.6] * cells})
+    status = rig.follow(60, lambda status: status["phase"] == "transfer" or status["fault"], 1.0)
+    assert status["phase"] == "transfer", status
+    heaps = [rig.live_heap_bytes()]
+    for _ in range(transfer_s // 5):
+        rig.follow(4, period_s=1.0)
+        heaps.append(rig.live_heap_bytes())
+    assert rig.bench.powered
+    rig.ask("stop")
+    return rig, rig.ask("result")["record"]["extra"], heaps
