@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 try:
     from micropython import const
 except ImportError:
-    const = int
+    const = int  # type: ignore[assignment]
 
 # States. Each depends only on later ones, which keeps the factors triangular through a time step.
 _SOC = const(0)

@@ -43,8 +43,8 @@ class Profile:
         def field(name: str, low: float, high: float, source: "dict[str, Any]" = data) -> float:
             return _number(name, source.get(name), low, high)
 
-        self.name = str(data.get("name", "unnamed"))
-        self.credit = str(data.get("credit", ""))
+        self.name = str(data.get("name") or "unnamed")
+        self.credit = str(data.get("credit") or "")
         self.capacity_ah = field("capacity_ah", 1e-4, 1e4)
         self.ocv_v = _curve(data.get("ocv_v"))
         self.hysteresis_v = field("hysteresis_v", 0, 0.2)

@@ -67,7 +67,7 @@ def table_sweeps(table: OcvTable, name: str, capacity_ah: float | None) -> list[
         ah = np.array(table.ah, dtype=float)
         span_ah = capacity_ah or float(np.ptp(ah))
         soc = 1 + (ah - ah.max()) / max(span_ah, 1e-9)
-    sweeps = []
+    sweeps: list[Sweep] = []
     for side, column in ((-1, table.discharge_v), (1, table.charge_v), (0, table.voltage_v)):
         volts = np.array(column or [None] * len(soc), dtype=float)
         given = np.isfinite(volts)

@@ -155,7 +155,7 @@ def _fit_circuit(pulsed: list[tuple[Trace, float]], base: Series, capacity_ah: f
         weight = (weight * _usable(trace, start, capacity_ah))[:, None]
         block, hats = np.column_stack(columns) * weight, hats * weight
         blocks.append(block - hats @ np.linalg.lstsq(hats, block, rcond=None)[0])
-    small = np.linalg.qr(np.vstack(blocks), mode="r")
+    small = np.asarray(np.linalg.qr(np.vstack(blocks), mode="r"))
     charges = any((t.current_a[_usable(t, s, capacity_ah)] > capacity_ah / 5).any() for t, s in pulsed)
 
     def trial(fast: int, slow: int, rate: int) -> tuple[float, dict[str, float]]:

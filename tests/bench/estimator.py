@@ -72,8 +72,8 @@ def section():
 
 The firmware's filter, run on the host by `cell estimate`, against the tester's charge counter after the first 10 min.
 The NCA profile is the built-in one, fitted to the slow and pulse tests alone. The LFP profile is fitted to the slow
-tests and the first {A123_FIT_ROWS} s of the dynamic log, and scored on the rest. The filter's noise constants were tuned
-on these same three logs. Each figure is the worst of its runs.
+tests and the first {A123_FIT_ROWS} s of the dynamic log, and scored on the rest. The filter's noise constants were
+tuned on these same three logs. Each figure is the worst of its runs.
 
 {table(["Log", "Start", "Runs", "Error, points rms", "Truth inside the bound, %", "Median bound, points"], rows)}
 
