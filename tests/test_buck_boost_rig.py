@@ -126,6 +126,19 @@ def test_stages_that_add_up_stay_within_a_small_cells_rating():
     assert 0.9 < result["truth"]["max_charge_a"] <= 1.0 and result["truth"]["violations"] == []
 
 
+@pytest.mark.parametrize(("rig", "pack"), [("buck-boost", "fuzzy-low.csv"), ("cuk", "cuk-7s.csv")])
+def test_a_fit_that_takes_many_passes_keeps_the_ratings_through_load_steps(rig, pack):
+    case = case_for("balance", EXAMPLES / pack, "--rig", rig, "--max-time", 90)
+    case.load = [(0.0, 0.0), (40.0, 0.4), (55.0, -0.4), (70.0, 0.3)]
+
+    def slowly(load):
+        load("firmware.equalizers.stages")._SLICE_MS = 0
+
+    result = simulate(case, tamper=slowly)[0]
+    assert (result["faults"], result["truth"]["violations"]) == ([], [])
+    assert spread(result["truth"]["soc_pct"]) < spread(result["truth"]["start_soc_pct"]) - 0.3
+
+
 def test_the_job_is_the_same_under_micropython(tmp_path):
     pack = write_pack(tmp_path / "pack.csv", soc_pct=[52, 50, 47], capacity_ah=[1] * 3)
     words = "balance", pack, *RIG, *PAPERS_CONDITIONS, "--strategy", "adaptive-fuzzy"

@@ -4,6 +4,8 @@ from firmware.planning.stages import cell_currents, shares_that_fit
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Generator
+
     from firmware.equalizers.load_watch import LoadWatch
     from firmware.estimation.profile import Profile
     from firmware.interlocks import Interlocks
@@ -38,7 +40,6 @@ class StageLimits:
         self.duties = [0.0] * count
         self.lower_a = [0.0] * count  # What those duties should give.
         self.upper_a = [0.0] * count
-        self.load_window = (0.0, 0.0)
         self._spare_a = 0.0
 
     def see(self, cell_v: "list[float]", lower_a: "list[float]", upper_a: "list[float]") -> None:
@@ -79,42 +80,55 @@ class StageLimits:
             self.give_a[cell] = max(0.0, min(high_a, self._charge_a) - high_load_a)
             self.take_a[cell] = max(0.0, low_load_a - max(low_a, -self._discharge_a))
 
-    def fit(self, wished: "list[float]", scale: float, load: "LoadWatch") -> None:
-        """Cut each duty to its stage's limit and to the room found; then take `scale` of every current."""
-        duties, lower_a, upper_a = self.duties, self.lower_a, self.upper_a
+    def fit(self, wished: "list[float]", scale: float, load: "LoadWatch") -> "Generator[None, None, tuple]":
+        """Cut each duty to its stage's limit and to the room found; then take `scale` of every current.
+
+        It works in slices and changes nothing. It returns a draft for `adopt`, and the loads that the draft leaves
+        room for.
+        """
+        low_load_a, high_load_a = load.low_a - self._spare_a / 2, load.high_a + self._spare_a / 2
+        draft = duties, lower_a, upper_a = [[0.0] * len(wished) for _ in range(3)]
         for k, duty in enumerate(wished):
-            duties[k] = lower_a[k] = upper_a[k] = 0.0
             if abs(duty) > 0:  # Not so for NaN.
+                yield
                 model, (lower_v, upper_v) = self.models[k], self.side_v[k]
                 most = model.max_duty(lower_v, upper_v, duty > 0)
-                self._expect(k, min(duty, most) if duty > 0 else max(duty, -most))
+                self._expect(draft, k, min(duty, most) if duty > 0 else max(duty, -most))
         # A stage that is cut back gets more efficient and gives more than its share, so a deep cut is fitted again.
         for left in range(_FIT_PASSES - 1, -1, -1):
+            yield
             shares = shares_that_fit(self.spans, lower_a, upper_a, self.give_a, self.take_a)
-            if not left or min(shares) >= _SHALLOW_CUT:
-                self._cut([share * scale for share in shares])
+            last = not left or min(shares) >= _SHALLOW_CUT
+            for k, share in enumerate(shares):
+                kept = share * scale if last else share
+                if duties[k] and kept < 1:
+                    yield
+                    self._cut(draft, k, kept)
+            if last:
                 break
-            self._cut(shares)
+        yield
         rise_a = fall_a = 1e6
         for amps, give_a, take_a in zip(cell_currents(self.spans, lower_a, upper_a), self.give_a, self.take_a):
             if amps > 0:
                 rise_a = min(rise_a, max(0.0, give_a - amps))
             elif amps < 0:
                 fall_a = min(fall_a, max(0.0, take_a + amps))
-        self.load_window = load.low_a - fall_a - self._spare_a / 2, load.high_a + rise_a + self._spare_a / 2
+        return draft, (low_load_a - fall_a, high_load_a + rise_a)
 
-    def _cut(self, shares: "list[float]") -> None:
-        for k, share in enumerate(shares):
-            if self.duties[k] and share < 1:
-                up, (lower_v, upper_v) = self.duties[k] > 0, self.side_v[k]
-                draw_a = -share * (self.lower_a[k] if up else self.upper_a[k]) / self.draw_trim[k]
-                duty = min(abs(self.duties[k]), self.models[k].duty_for(draw_a, lower_v, upper_v, up)) if share else 0.0
-                self._expect(k, duty if up else -duty)
+    def adopt(self, draft: list) -> None:
+        self.duties, self.lower_a, self.upper_a = draft
 
-    def _expect(self, k: int, duty: float) -> None:
+    def _cut(self, draft: list, k: int, share: float) -> None:
+        duties, lower_a, upper_a = draft
+        up, (lower_v, upper_v) = duties[k] > 0, self.side_v[k]
+        draw_a = -share * (lower_a[k] if up else upper_a[k]) / self.draw_trim[k]
+        duty = min(abs(duties[k]), self.models[k].duty_for(draw_a, lower_v, upper_v, up)) if share else 0.0
+        self._expect(draft, k, duty if up else -duty)
+
+    def _expect(self, draft: list, k: int, duty: float) -> None:
         lower_v, upper_v = self.side_v[k]
         lower_a, upper_a = self.models[k].currents(duty, lower_v, upper_v) if duty else (0.0, 0.0)
         draw, gift = self.draw_trim[k], self.gift_trim[k]
-        self.duties[k] = duty
-        self.lower_a[k] = lower_a * (draw if duty > 0 else gift)
-        self.upper_a[k] = upper_a * (gift if duty > 0 else draw)
+        draft[0][k] = duty
+        draft[1][k] = lower_a * (draw if duty > 0 else gift)
+        draft[2][k] = upper_a * (gift if duty > 0 else draw)

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 _RAMP = (1.0, 0.85, 0.4)  # by the steps left
 _LARGE = 0.02  # in the square of a duty, which the current follows
 _FIT_SCANS = 4
+_SLICE_MS = 6
 _READ_MS = 100
 _CONVERSION_MS = 23  # Two results of a shunt monitor: the second is free of what flowed before.
 _FLOOR = 0.04  # of the rated current: a smaller error is no fault
@@ -55,6 +56,7 @@ class Stages(Equalizer):
         self._lower_a = self._upper_a = self._duties = self._wished = self._zeros
         self._order: Order | None = None
         self._counts: Any = None
+        self._fitting: Iterator[None] | None = None  # Until it ends, the last fit stays in force.
         self._ramp = self._scans = 0
         self._read_ms = self._changed_ms = ticks_ms()
         self._unread = True  # The shunts have not been read since the duties last changed.
@@ -104,16 +106,23 @@ class Stages(Equalizer):
         """The limited duties are kept for `drive`. The guard's reading of the load is used, as it sets its window."""
         if self._fresh:
             self._judge()
-            if self._ramp and not self._stale:
+            if self._ramp and not (self._stale or self._fitting):
                 self._ramp -= 1
                 self._stale = True
         if stage is PAUSE:
             return stage
-        self._stale = self._stale or stage is not self._order
+        if stage is not self._order:
+            self._stale, self._fitting = True, None
         # A pass that has read the sensors is long already, so a fit that can wait is left to the next.
-        self._put_off = self._stale and self._fresh and not self._put_off
-        if self._stale and not self._put_off or not self._load.in_window():
-            self._fit(stage, interlocks)
+        due = self._stale or self._fitting is not None
+        self._put_off = due and self._fresh and not self._put_off
+        if due and not self._put_off or not self._load.in_window():
+            self._fitting = self._fitting or self._fit(stage, interlocks)
+            begun_ms, self._put_off = ticks_ms(), False
+            for _ in self._fitting:
+                if ticks_diff(ticks_ms(), begun_ms) >= _SLICE_MS:
+                    return stage
+            self._fitting = None
         return stage
 
     def by_hand(self, row: int, amps: float) -> Order:
@@ -139,11 +148,11 @@ class Stages(Equalizer):
         if duties != self._duties:
             self._apply(duties)
         self.busy = self.powered = any(limits.duties)
-        if self._fresh and self.powered and self._load.release():
+        if self._fresh and self.powered and self._load.in_window() and self._load.release():
             self._wrong = None
         if stage is None or self._paused:
             return IDLE_MS
-        return 0 if self._stale else STEP_MS if self._ramp or self._wrong else IDLE_MS
+        return 0 if self._stale or self._fitting else STEP_MS if self._ramp or self._wrong else IDLE_MS
 
     def off(self) -> None:
         self._driver.off()
@@ -164,21 +173,25 @@ class Stages(Equalizer):
             return "Each of the %d switches gives its current through both of its shunts" % count
         return "%d of %d switches give their current; the cells have no room to try the others" % (tried, count)
 
-    def _fit(self, order: Order, interlocks: "Interlocks") -> None:
+    def _fit(self, order: Order, interlocks: "Interlocks") -> "Iterator[None]":
         limits, load = self._limits, self._load
         wished = [duty if self._may_run(k, duty) else 0.0 for k, duty in enumerate(order.duties)]
         if any(abs(new * abs(new) - old * abs(old)) > _LARGE for new, old in zip(wished, self._wished)):
             self._ramp = len(_RAMP) - 1
         self._order, self._wished, self._scans = order, wished, 0
-        self._stale = self._put_off = False
+        self._stale = False
         limits.find_room(interlocks, load, order.caps)
-        limits.fit(wished, interlocks.derating * _RAMP[self._ramp], load)
-        load.allow(*limits.load_window)
+        draft, window = yield from limits.fit(wished, interlocks.derating * _RAMP[self._ramp], load)
+        if all(self._may_run(k, duty) for k, duty in enumerate(wished) if duty):  # A relay may have moved meanwhile.
+            limits.adopt(draft)
+            load.allow(*window)
+        else:
+            self._stale = True
 
     def _forget(self) -> None:
-        self._order = self._wrong = None
+        self._order = self._wrong = self._fitting = None
         self._wished, self._ramp, self._stale = self._zeros, 0, False
-        self._limits.fit(self._zeros, 1.0, self._load)
+        self._limits.adopt([list(self._zeros) for _ in range(3)])
 
     def _may_run(self, k: int, duty: float) -> bool:
         return True
@@ -192,7 +205,7 @@ class Stages(Equalizer):
         for _ in range(len(_RAMP) + 2):
             yield Wish(STEP_MS, "self-test", stage=order)
         for _ in range(20):
-            if not (self._wrong or self._alarms.suspect):  # A stuck shunt is still being debounced.
+            if not (self._wrong or self._alarms.suspect or self._fitting):  # A stuck shunt is still being debounced.
                 return abs(limits.lower_a[k]) > 2 * _FLOOR * self.rated_a
             yield Wish(STEP_MS, "self-test", stage=order)
         raise Fault(*self._wrong or ("converter-lost", None, ""))
