@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.emulator.phased_rig import PhasedRig, gaps_ns, latch_clearances_ns, pulses
+from tests.emulator.phased_rig import PhasedRig, gaps_ns, latch_clearances_ns, pulses, started_job
 from tests.emulator.pico import compiled
 from tests.emulator.rig import setup_of
 
@@ -72,3 +72,11 @@ def test_the_readings_fall_in_the_middle_of_the_phases(driven):
     assert len(rig.readings_ns) >= 32
     assert max(min(abs(at - middle) for middle in middles_ns) for at in rig.readings_ns) < 3000
     assert read_a == pytest.approx(true_a, rel=0.015)
+
+
+def test_a_job_keeps_the_dead_time_and_the_loops_budget():
+    rig, extra, heaps = started_job(6, "full-scan", 5)
+    assert extra["probes"] == 15 and rig.bench.witness.violations == [] and not rig.bench.powered
+    assert min(gaps_ns(rig.edges)) >= 5000 and min(latch_clearances_ns(rig.edges)) > 10_000
+    assert max(each.awake_ms for each in rig.passes if not each.saved) <= 50
+    assert heaps[-1] - heaps[0] < 2000
