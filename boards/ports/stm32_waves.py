@@ -26,7 +26,8 @@ class Waves:
 
     def __init__(self, pins: "list[str]", frequency_hz: int) -> None:
         self._pins = pins
-        _, ahb_hz, apb1_hz, _ = freq()  # type: ignore[misc]
+        clocks_hz: tuple = freq()  # type: ignore[assignment]
+        ahb_hz, apb1_hz = clocks_hz[1], clocks_hz[2]
         timer_hz = apb1_hz if apb1_hz == ahb_hz else 2 * apb1_hz  # a divided bus clocks its timers twice as fast
         self._half = round(timer_hz / (2 * frequency_hz))
 

@@ -29,6 +29,7 @@ DEFAULTS = {
         "pack_uh": None,
         "module_uh": None,
         "time_constant_us": 500,
+        "dead_ns": 100,
     },
     "equalizer_shunt": dict(_SHUNT, address=0x41),
     "port_shunt": dict(_SHUNT, address=0x42),
@@ -39,7 +40,13 @@ _WAVE_PINS: "dict[str, tuple]" = {"pico": (0, 1, 20, 21, 26, 27), "pyboard": ("X
 _PLAIN_ROLES = ["bus_run", "pack_run", "module_run", "bus_sense"]
 _PLAIN_PINS: "dict[str, tuple]" = {"pico": (14, 15, 22, 28), "pyboard": ("X4", "Y11", "Y12", "X21")}
 # A slice counts to 65535 without its divider, and the top leaves 600 steps for a half period.
-_RANGES = {"hz": (2000, 100_000), "bus_v": (5, 1500), "time_constant_us": (50, 100_000), "total_a": (0.01, 2000)}
+_RANGES = {
+    "hz": (2000, 100_000),
+    "dead_ns": (1, 1000),
+    "bus_v": (5, 1500),
+    "time_constant_us": (50, 100_000),
+    "total_a": (0.01, 2000),
+}
 _ALERT = 1.15  # times a port's rating. The loops approach from below, so the alerts can be close.
 _MOST_C = 10  # One step of a phase shift is about 0.4 % of a port's rating.
 _CELL_V = 3.75

@@ -245,7 +245,7 @@ class ThreePortEqualizer(Equalizer):
             module_v, found_v = self._module_v(module), self._module.shunt.bus_v()
             if found_v is None or abs(found_v - module_v) < _MATCH * module_v:
                 return
-        detail = "the module port sees %.1f V of %.1f V" % (found_v, module_v)
+        detail = "the module port sees %.1f V of %.1f V" % (found_v or 0.0, module_v)
         raise Fault("relay-open", module * self._rig.series, detail)
 
     def _convert(self, bus: bool, module: "int | None") -> "Iterator[int]":

@@ -135,34 +135,26 @@ def next_module(plan: Plan, soc: "Sequence[float]", last: "int | None", window: 
     return last if last in waiting and not pressing else first
 
 
-def _self_supplied(
-    soc: "Sequence[float]", capacity_ah: "Sequence[float]", level: float, below: float, above: float, efficiency: float
-) -> "tuple[float, list[float]]":
-    """The moves that end every module within `level` -below..+above, shifted by what the pack gives or gets back."""
-    count = len(soc)
-    mean_ah = sum(capacity_ah) / count
-    common_ah = 0.0
-    for _ in range(3):  # the common charge matters only through unequal capacities, so this converges at once
-        end = level + common_ah / mean_ah
-        low = [(end - below - soc[k]) * capacity_ah[k] for k in range(count)]
-        high = [(end + above - soc[k]) * capacity_ah[k] for k in range(count)]
-        moves_ah = _moves(low, high, common_ah)
-        given, taken = _split(moves_ah, 1)
-        common_ah = (taken * efficiency - given / efficiency) / count
-    return common_ah, moves_ah
-
-
 def two_way_balance(
     soc: "Sequence[float]", capacity_ah: "Sequence[float]", half_band: float, ratings: Ratings
 ) -> "Generator[None, None, Plan]":
     """The shortest way to a spread of twice `half_band` with the bus port off. SOC is a fraction."""
+    count, efficiency, reach = len(soc), ratings.efficiency, [half_band] * len(soc)
+    mean_ah = sum(capacity_ah) / count
+    plan = Plan(0.0, [], 0.0)
 
     def cost(level: float) -> float:
-        return sum(abs(x) for x in _self_supplied(soc, capacity_ah, level, half_band, half_band, ratings.efficiency)[1])
+        # The pack port's share matters only through unequal capacities, so it converges from its last value.
+        for _ in range(3):
+            low, high = needs(soc, capacity_ah, level + plan.common_ah / mean_ah, reach)
+            plan.moves_ah = _moves(low, high, plan.common_ah)
+            given, taken = _split(plan.moves_ah, 1)
+            plan.common_ah = (taken * efficiency - given / efficiency) / count
+        return given + taken
 
     level = yield from _minimum(cost, min(soc), max(soc))
-    common_ah, moves_ah = _self_supplied(soc, capacity_ah, level, half_band, half_band, ratings.efficiency)
-    return Plan(common_ah, moves_ah, sum(abs(x) for x in moves_ah) / ratings.module_a)
+    plan.time_h = cost(level) / ratings.module_a
+    return plan
 
 
 def one_way_balance(soc: "Sequence[float]", capacity_ah: "Sequence[float]", half_band: float) -> "list[float]":

@@ -113,7 +113,7 @@ def _two_way(view: "View", pack: _Pack, last: "Turn | None") -> "Choice":
         plan = yield from planning.two_way(pack.low, pack.high, pack.ratings)
     view.extra["left_s"] = round(3600 * plan.time_h)
     plan.moves_ah = moves = [pack.worth(move) for move in plan.moves_ah]
-    module = planning.next_module(plan, pack.socs, last and last.module, _WINDOW)
+    module = planning.next_module(plan, pack.socs, last.module if last else None, _WINDOW)
     if view.goal.level is None:
         if module is None:
             return None

@@ -2,7 +2,7 @@
 
 from sim_hal.circuits import Circuit
 from sim_hal.circuits.matrix import Matrix
-from sim_hal.circuits.triple_bridge import port_currents, with_switching_loss
+from sim_hal.circuits.triple_bridge import port_currents, with_dead_time, with_switching_loss
 from sim_hal.mcu.rp2_pwm import Slices
 from sim_hal.mcu.stm32_timer import Timer
 
@@ -27,6 +27,7 @@ class Model(Circuit):
             for port, ratio in zip(PORTS, self._ratios)
         ]
         self._time_constant_s = settings["time_constant_us"] / 1e6
+        self._dead_s = settings["dead_ns"] / 1e9
         self._efficiency = min(1.0, settings["efficiency"] + chance.within(0.05))
         self._matrix = Matrix(bench, len(bench.pack.rows))
         self.relays = self._matrix.relays
@@ -68,6 +69,7 @@ class Model(Circuit):
         referred_v = [v * ratio for v, ratio in zip(volts, self._ratios)]
         delays = [square[1] if square else None for square in squares]
         frequency_hz = max(square[0] for square in squares if square)
+        delays = with_dead_time(referred_v, delays, self._henry, 2 * self._dead_s * frequency_hz)
         currents = port_currents(referred_v, delays, self._henry, self._time_constant_s, frequency_hz)
         currents = with_switching_loss(referred_v, currents, self._efficiency)
         return [amps * ratio for amps, ratio in zip(currents, self._ratios)]

@@ -24,6 +24,29 @@ def _correlation(delay: float, decay: float) -> float:
     return sign * (1 - 2 * delay + (2 - 4 * exp(-decay * delay) / (1 + exp(-decay))) / decay)
 
 
+def with_dead_time(
+    volts: "Sequence[float]", delays: "Sequence[float | None]", inductances_h: "Sequence[float]", dead: float
+) -> "list[float | None]":
+    """The delays of the bridges' voltages. `dead` is the dead time in half periods.
+
+    A current that flows into a bridge at its edge flips the voltage as soon as the old switches open. One that flows
+    out holds the old voltage until the new ones close. A small one dies, and the winding then follows the others.
+    """
+    active = [(k, delay) for k, delay in enumerate(delays) if delay is not None]
+    late = list(delays)
+    for k, delay in active:
+        outward = unflipped = weight = 0.0
+        for other, other_delay in active:
+            if other != k:
+                behind = (other_delay - delay + 1) % 2 - 1
+                share = 1 / inductances_h[other]
+                weight += share
+                outward += share * (volts[other] * (1 - 2 * abs(behind)) - volts[k]) / 2
+                unflipped += share * max(0.0, min(1.0, 0.5 + behind / (2 * dead)))
+        late[k] = delay + dead * max(0.0, min(1.0, (unflipped + outward / (2 * volts[k] * dead)) / weight))
+    return late
+
+
 def port_currents(
     volts: "Sequence[float]",
     delays: "Sequence[float | None]",

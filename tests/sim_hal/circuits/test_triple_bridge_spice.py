@@ -1,26 +1,36 @@
-"""The averaged triple active bridge against twelve switches, their diodes, dead time and a coupled transformer."""
+"""The averaged triple active bridge against twelve switches, their diodes, dead time and a coupled transformer.
+
+These switches change state without loss, so the rig's `efficiency`, a stated figure, is left out on both sides.
+"""
 
 import pytest
 from hypothesis import given, seed
 from hypothesis import strategies as st
 
+from boards.describe import describe
 from sim_hal.circuits import triple_bridge
+from sim_hal.circuits.three_port import PORTS
 from tests import spice
 
-FREQUENCY_HZ = 20_000
-TURNS = (52, 30, 6)
-INDUCTANCE_H = (750e-6, 250e-6, 50e-6)
+DESIGN = describe("three-port", "pico", {})["equalizer"]
+FREQUENCY_HZ = DESIGN["hz"]
+DEAD_S = DESIGN["dead_ns"] / 1e9
+TURNS = [DESIGN[port + "_turns"] for port in PORTS]
+INDUCTANCE_H = [1e-6 * DESIGN[port + "_uh"] for port in PORTS]
 WINDING_OHM = (0.9, 0.35, 0.08)
 SWITCH_OHM = (0.16, 0.08, 0.015)
 RATIOS = [TURNS[1] / turns for turns in TURNS]
 STAR_H = [henry * ratio**2 for henry, ratio in zip(INDUCTANCE_H, RATIOS)]
 
 # Port voltages, and each bridge's delay in half periods (None: its gates are off).
+# An idle port is disconnected, so its capacitor floats above the winding's peak.
 POINTS = {
     "I, charging": ((750, 360, 70), (-0.12, 0, 0.04)),
     "I, taking from a module": ((750, 380, 78), (-0.13, 0, -0.21)),
-    "III": ((750, 418, 90), (-0.08, 0, None)),  # with the matrix open, the module port floats above the winding
-    "IV": ((750, 385, 75), (None, 0, 0.09)),
+    "II": ((750, 410, 80), (-0.03, 0, 0.07)),
+    "III": ((750, 418, 90), (-0.08, 0, None)),
+    "IV": ((800, 385, 75), (None, 0, 0.09)),
+    "V": ((750, 350, 90), (0.16, 0, None)),
     "VI": ((750, 350, 68), (0.12, 0, 0.21)),
 }
 
@@ -33,7 +43,7 @@ def bridge(k, volts, delay):
             lines.append(f"V{gate}{k} {gate}{k} 0 0")
         else:
             start = (0.5 + delay) * period / 2 + offset
-            lines.append(f"V{gate}{k} {gate}{k} 0 PULSE(0 1 {start} 10n 10n {period / 2 - 110e-9} {period})")
+            lines.append(f"V{gate}{k} {gate}{k} 0 PULSE(0 1 {start} 10n 10n {period / 2 - DEAD_S - 10e-9} {period})")
     for name, top, bottom, gate in (
         ("a", "p", "a", "x"),
         ("b", "a", "", "y"),
@@ -61,7 +71,8 @@ def spice_watts(volts, delays):
 
 def model_watts(volts, delays):
     referred = [v * ratio for v, ratio in zip(volts, RATIOS)]
-    currents = triple_bridge.port_currents(referred, delays, STAR_H, 500e-6, FREQUENCY_HZ)
+    delays = triple_bridge.with_dead_time(referred, delays, STAR_H, 2 * DEAD_S * FREQUENCY_HZ)
+    currents = triple_bridge.port_currents(referred, delays, STAR_H, DESIGN["time_constant_us"] / 1e6, FREQUENCY_HZ)
     return [v * i for v, i in zip(referred, currents)]
 
 
