@@ -8,7 +8,7 @@ from host_tools import rigs, wiring
 from host_tools.rig_file import BOARDS
 from sim_hal.loader import loader
 from sim_hal.runner import prepare
-from tests.generated import BLOCK, ROOT, board_sources, wanted
+from tests.generated import ROOT, board_sources, wanted
 from tests.virtual import case_with
 
 
@@ -19,7 +19,9 @@ def test_generated_files_are_up_to_date():
 
 def test_every_rig_has_its_wiring_in_the_docs():
     pages = "".join(path.read_text("utf-8") for path in ROOT.glob("docs/rigs/*.md"))
-    assert sorted(match[2] for match in BLOCK.finditer(pages)) == rigs.names()
+    for rig in rigs.names():  # The free-running circuits are wired alike, and share one table.
+        descriptions = [case_with("--rig", rig, "--board", board).description for board in BOARDS]
+        assert wiring.pin_table(descriptions) in pages and wiring.shunt_table(descriptions[0]) in pages, rig
 
 
 @pytest.mark.parametrize("board", BOARDS)
