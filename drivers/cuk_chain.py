@@ -22,7 +22,7 @@ class CukChain:
         self._duties = [0.0] * len(pwms)
         self._coils = 0
         self._moving = 0
-        self._moved_ms = 0
+        self._moved_ms = ticks_ms()
         self.ways = [0] * len(pwms)
 
     def set(self, link: int, duty: float) -> None:

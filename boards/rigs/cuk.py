@@ -58,7 +58,7 @@ def complete(description: dict, pinout: "Any") -> "list[str]":
             % (equalizer["inductance_uh"], 0.75 * scale * inductance_uh / equalizer["inductance_uh"], 0.75 * scale)
         )
     fill(equalizer, charge_a=0.5 * scale, discharge_a=1.5 * scale)
-    gates = ["link_pwm_%d" % k for k in range(links)]
+    gates = ["link_%d_pwm" % (k + 1) for k in range(links)]
     for role, pin in zip(gates, _GATE_PINS.get(description["board"], ())):
         description["pins"].setdefault(role, pin)
     relays = ["relay_%s_%d" % (part, relay) for relay in range(2 * links) for part in ("coil", "sense")]
@@ -77,6 +77,6 @@ def build(builder: "Builder") -> None:
     from firmware.equalizers.cuk import CukEqualizer
 
     settings, links = builder.description["equalizer"], builder.rig.rows - 1
-    gates = [builder.port.Pwm(builder.pins["link_pwm_%d" % k], settings["hz"]) for k in range(links)]
+    gates = [builder.port.Pwm(builder.pins["link_%d_pwm" % (k + 1)], settings["hz"]) for k in range(links)]
     chain = CukChain(gates, builder.relays(2 * links), settings["max_duty"])
     stages.build(builder, CukEqualizer, chain, models(builder.description, stages.cell_ohm(builder)), "link")

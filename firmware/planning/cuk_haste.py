@@ -22,9 +22,9 @@ def _full_links(chain: "Chain", draws_a: "list[float]") -> "list[int]":
 def go_round(
     chain: "Chain", spread: float, draws_a: "list[float]", time_s: float, period_s: float
 ) -> "Generator[None, None, tuple[float, list[float]]]":
-    """Where a load leaves cells so little room that they set the time, keep them at their limit and level the rest.
+    """Where a load leaves cells so little room that it sets the time, fill that room and level the rest.
 
-    If the load stays, that costs a little loss and no time. If it goes, the other cells' work has been done. Returns the new plan.
+    If the load stays, that costs a little loss and no time. If it goes, the other cells' work is done.
     """
     soonest_s = _SOONEST * time_s
     if abs(chain.load_a) < _LOADED * max(chain.up_a) or soonest_s < period_s or _full_links(chain, draws_a):

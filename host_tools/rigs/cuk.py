@@ -21,7 +21,7 @@ def plan(case: "Case", socs: list[float], capacities_as: list[float]) -> Schedul
     chain = _chain(case, socs, capacities_as, 0.0)
     bound_s = finish(cuk.bound(chain, spread))
     for _ in range(_LOAD_PASSES if case.load and bound_s else 0):
-        loaded = _chain(case, socs, capacities_as, case.mean_load_a(bound_s))
+        loaded = _chain(case, socs, capacities_as, case.mean_load_a(bound_s or 0.0))
         loaded_s = finish(cuk.bound(loaded, spread))
         if loaded_s is None:
             notes = ["The load leaves the links no room within the cells' current limits. This plan is without it."]

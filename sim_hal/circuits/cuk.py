@@ -27,7 +27,7 @@ class Model(Stages):
         self._diode_v = [max(0.0, parts["diode_v"] + chance.within(_EFFICIENCY_V)) for _ in range(count)]
         self._leg_ohm = parts["winding_ohm"] + bench.description["equalizer_shunt"]["ohm"] + self.wire_ohm
         self._switch_ohm = parts["switch_ohm"]
-        self._pins = [bench.pin("link_pwm_%d" % k) for k in range(count)]
+        self._pins = [bench.pin("link_%d_pwm" % (k + 1)) for k in range(count)]
         self.relays = RelayBoard(bench, 2 * count, self._contact_moved)
         self._turned_s: list[list[float]] = [[] for _ in range(count)]
         self._idle_since_s: list[float | None] = [None] * count
