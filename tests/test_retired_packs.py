@@ -66,8 +66,13 @@ def test_lfp_is_not_levelled_by_guesswork(lfp):
     assert "align goes by way of a knee" in result["reason"]
 
 
+def test_a_leaking_lfp_cell_is_found_at_the_knee(lfp):
+    result = run("align", lfp, "--target", 30, *LFP, "--fault", "cell-leak@1500:2")
+    assert [(fault["code"], fault["cell"]) for fault in result["faults"]] == [("cell-leak", 2)]
+
+
 def test_lfp_finds_its_knee_again_after_a_power_cut(lfp):
-    assert_done(run("align", lfp, "--target", 30, *LFP, "--fault", "power-cut@1000", "--fault", "power-cut@3300"))
+    assert_done(run("align", lfp, "--target", 30, *LFP, "--fault", "power-cut@1000", "--fault", "power-cut@3500"))
 
 
 @pytest.mark.parametrize("amps", [-2.8, 2.7])

@@ -43,6 +43,10 @@ class Audit:
         self._expected[row] += moved
         self._since_s[row] += dt_s
 
+    def leak(self, row: int, leak_c: float) -> Fault:
+        self.leaks_a[row] = amps = leak_c * self._capacities_ah[row]
+        return Fault("cell-leak", row, "about %d mA" % (1000 * amps))
+
     def check(self, row: int, low: float, high: float) -> None:
         """A reading alone puts the SOC between `low` and `high`. Raises Fault if the count cannot."""
         floor, middle = self._floors[row], (low + high) / 2
@@ -54,8 +58,7 @@ class Audit:
             sag_h = (profile.r1_ohm + profile.r2_ohm) * profile.capacity_ah / max(0.5, profile.slope(middle))
             leak_c = (self._expected[row] - middle) / (since_s / 3600 + sag_h)
             if high < floor and leak_c < _FASTEST_LEAK_C:
-                self.leaks_a[row] = amps = leak_c * self._capacities_ah[row]
-                raise Fault("cell-leak", row, "about %d mA" % (1000 * amps))
+                raise self.leak(row, leak_c)
             raise Fault("cell-mismatch", row, "by %.1f points" % (100 * gap))
         self._odd_since_s.pop(row, None)
         if low > floor - _LEVEL:

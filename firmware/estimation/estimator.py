@@ -35,7 +35,7 @@ class Estimator:
         self._sampler = sampler
         rows = rig.rows
         self.filter = Filter(rig.profile, rows)
-        self._audit = Audit(rig.profile, [], 0.0)
+        self.audit = Audit(rig.profile, [], 0.0)
         self.ready = self._exact = self._trust = False
         self.period_ms = BUSY_PERIOD_MS
         self.due_ms = self._next = self._owed = 0
@@ -97,7 +97,7 @@ class Estimator:
             "resistance": [round(found.resistance_ohm(row) * 1e6) for row in rows],
             "resistance_error": [round(found.resistance_error_ohm(row) * 1e6) for row in rows],
             "branch": [round(100 * found.branch(row)) for row in rows],
-            "leak": [round(1e3 * self._audit.leaks_a.get(row, 0.0)) for row in rows],
+            "leak": [round(1e3 * self.audit.leaks_a.get(row, 0.0)) for row in rows],
         }
 
     def sweep(self, now_ms: int, trust: bool) -> None:
@@ -127,12 +127,12 @@ class Estimator:
         doubt_as += rig.equalizer.stray_a * dt_s
         self.filter.update(row, dt_s, charge_as, amps, None if self._exact else volts, doubt_as)
         self._mark(row, now_ms)
-        self._audit.count(row, dt_s, charge_as, doubt_as)
+        self.audit.count(row, dt_s, charge_as, doubt_as)
         if volts is not None:
             if self._exact:  # It counts and never corrects, but a voltage far from the count still raises doubt.
                 self.errors[row] += self._doubt(row, volts - self.filter.expected_v(row, amps), _EXACT_V)
             low_v, high_v = self.filter.open_range_v(row, volts, amps)
-            self._audit.check(row, rig.profile.soc_at(low_v), rig.profile.soc_at(high_v))
+            self.audit.check(row, rig.profile.soc_at(low_v), rig.profile.soc_at(high_v))
 
     def soc(self, row: int) -> float:
         since_as = ampere_seconds(self._sampler.ledger.total(row) - self._totals[row])
@@ -173,7 +173,7 @@ class Estimator:
 
     def _begin(self, request: dict, exact: bool) -> None:
         self.ready, self._exact = False, exact and self._rig.equalizer.exact
-        self._audit = Audit(self._rig.profile, request["capacity_ah"], request["capacity_error"])
+        self.audit = Audit(self._rig.profile, request["capacity_ah"], request["capacity_error"])
 
     def _scan_a(self, row: int) -> float:
         return self._sampler.scan_pack_a + self._sampler.scan_row_a.get(row, 0.0)

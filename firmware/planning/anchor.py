@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from firmware.estimation.profile import Profile
 
 ROOM = 0.002  # of the band that the error must leave to aim at
+SOAK_S = 300  # at the last knee: once for the cells to settle, once more to see a leak
 _DEPTH = 0.45  # of the way from a knee to the end of the curve
 _PASSAGE = 0.8  # The readings on the way into a knee average out this much of the error of one.
 _WINDOW = 0.2
@@ -43,7 +44,7 @@ class Route:
         """The cost comes on top of the levelling, which has to wait until a knee shows the differences."""
         return {
             "knees_pct": [round(100 * knee.level, 1) for knee in self.knees],
-            "cost_s": round(self.travel * capacity_as / charger_a),
+            "cost_s": round(self.travel * capacity_as / charger_a) + 2 * SOAK_S,
             "error_pct": round(100 * self.error, 2),
         }
 

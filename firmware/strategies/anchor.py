@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from firmware.strategies.view import View
 
 _READ = 1.1  # of the error that a full rest at the knee would leave
+_LEAK_C = 0.04
 _KEPT = 1.3  # An anchor holds until the error has grown by this much, as a power cut makes it.
 
 
@@ -45,6 +46,8 @@ def anchored(view: "View", strategy: "Callable") -> "Generator[Wish | None, None
                 said = yield from strategy(view)
                 if max(view.errors) > 2 * knee.read_error:
                     return said or "the cells could not all be brought to the knee at %d %%" % (100 * knee.level)
+                if knee is route.knees[-1]:
+                    yield from _look_for_leaks(view)
                 for row, landmark in enumerate(landmarks):
                     view.estimator.measure_capacity(row, landmark)
                     yield None
@@ -72,6 +75,18 @@ def _level_blind(view: "View", strategy: "Callable") -> "Generator[Wish | None, 
     return "the curve is flat here, and the SOC is sure only to %.0f points: align goes by way of a knee" % (
         100 * max(view.errors)
     )
+
+
+def _look_for_leaks(view: "View") -> "Generator[Wish, None, None]":
+    """The count from here on cannot see a leak, and at the knee a short rest can. Raises Fault."""
+    lost = [0.0] * view.rows
+    for sign in (1, -1):
+        yield Wish(1000 * planning.SOAK_S, "rest")
+        for row in range(view.rows):
+            lost[row] += sign * view.profile.soc_at(view.volts(row))
+    leak_c = (max(lost) - sorted(lost)[(view.rows - 1) // 2]) * 3600 / planning.SOAK_S
+    if leak_c > _LEAK_C and abs(view.load_a()) * 3600 < _LEAK_C * min(view.capacities_as):
+        raise view.estimator.audit.leak(lost.index(max(lost)), leak_c)
 
 
 def _approach(view: "View", knee: planning.Knee) -> "Generator[Wish, None, None]":
