@@ -94,6 +94,10 @@ class Device:
             raise InputError(f"MicroPython {version} on the board cannot load these .mpy files. Install 1.28 or 1.29.")
         return Identity(platform, version, arch_of(mpy))
 
+    def heap_bytes(self) -> int:
+        self.exec("import gc")
+        return self.eval("gc.mem_free() + gc.mem_alloc()")
+
     def digest(self, path: str) -> str | None:
         return self.eval(f"digest({path!r})")
 

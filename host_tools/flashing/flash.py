@@ -23,6 +23,7 @@ from host_tools.session import Message, Session, Talk
 _BOARDS = {"rp2": "pico", "pyboard": "pyboard"}
 _NOT_SETTINGS = ("command", "run", "port", "board", "rig", "settings_only", "force")
 _STARTING_S = 60  # Sources that mip has installed are compiled at each boot.
+_HEAP_PER_BYTE = 1.4  # of the files, as measured on the emulated Pico with 20 cells
 _AGAIN = "The outputs stay off; run the same command again."
 
 
@@ -74,7 +75,13 @@ def _prepare(device: Device, args: argparse.Namespace, board: str | None) -> dic
     if needed > room:
         raise InputError(
             f"this rig needs {needed // 1000} kB, and the board has room for {room // 1000} kB. "
-            "Delete files from it, boot a pyboard from an SD card, or freeze the firmware with manifest.py."
+            "Delete files from it, or freeze the firmware with manifest.py."
+        )
+    needed, room = _HEAP_PER_BYTE * sum(map(len, files.values())), device.heap_bytes()
+    if needed > room:
+        raise InputError(
+            f"this rig needs about {needed / 1000:.0f} kB of heap, and the board has {room // 1000} kB. "
+            "Freeze the firmware with manifest.py."
         )
     return files
 

@@ -68,7 +68,14 @@ def test_a_pyboard_without_a_card_is_refused_before_anything_is_written(capsys):
     with bare_board({"main.py": b"mine = 1"}, "pyboard", sd_card=False) as bare:
         assert main(["flash", "--port", bare.port]) == 2
         assert mpremote(bare.port, "exec", "import os; print(os.listdir())").strip() == "['main.py']"
-    assert "SD card" in capsys.readouterr().err
+    assert "freeze the firmware" in capsys.readouterr().err
+
+
+def test_a_card_does_not_make_up_for_a_small_heap(capsys, monkeypatch):
+    monkeypatch.setattr("host_tools.flashing.device.Device.heap_bytes", lambda device: 102_000)
+    with bare_board({}, "pyboard") as bare:
+        assert main(["flash", "--port", bare.port]) == 2
+    assert "of heap, and the board has 102 kB" in capsys.readouterr().err
 
 
 def test_mip_installs_the_code_and_flash_adds_the_settings(tmp_path):
