@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from functools import partial
 
 from boards.describe import describe
 from firmware import messages
@@ -34,9 +35,9 @@ def setup_of(rig, socs_pct, overrides=None, cell="nca", capacity_ah=3.0, **more)
     }
 
 
-def files_of(setup):
+def files_of(setup, make_files=None):
     """What `packalign flash` copies, and a probe for `live_heap_bytes`."""
-    files = image(setup["description"], setup["profile"], "armv6m")
+    files = (make_files or partial(image, arch="armv6m"))(setup["description"], setup["profile"])
     return files | {"boot.py": files["boot.py"] + _HEAP_PROBE}
 
 

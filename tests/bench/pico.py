@@ -1,0 +1,75 @@
+"""The forward rig's loop, heap and arithmetic on the emulated Pico."""
+
+import os
+from unittest.mock import patch
+
+from host_tools.flashing.image import settings
+from tests.bench import Unavailable, parallel_map, table
+from tests.emulator import budgets
+from tests.emulator.pico import HOW_TO_GET_IMAGE, image_path
+
+FROZEN = "PACKALIGN_FROZEN_UF2"
+
+
+def _kb(size):
+    return f"{size / 1000:.1f}"
+
+
+def _job(case):
+    cells, frozen = case
+    with patch.dict(os.environ, {"PACKALIGN_UF2": os.environ[FROZEN]} if frozen else {}):
+        job = budgets.run_job(cells, make_files=settings if frozen else None)
+    return [
+        cells,
+        "frozen" if frozen else ".mpy files",
+        f"{job.record['status']}, {job.record['elapsed_ms'] / 1000:.0f} s",
+        f"{job.longest_ms:.1f}",
+        f"{job.longest_saving_ms:.0f}",
+        f"{100 * (1 - job.busy_share):.0f} ({100 * (1 - job.busiest_share):.0f})",
+        f"{_kb(job.heaps[0])}, {_kb(job.heaps[-1])}",
+    ]
+
+
+def _parts(cells):
+    pico = budgets.loaded_firmware(cells)
+    scan_ms = budgets.scan_ms(pico)
+    plans = [budgets.plan(pico, cells, seed) for seed in range(3)]
+    total_ms, slice_ms, difference = (max(column) for column in zip(*plans))
+    update_ms, step_ms = budgets.filter_ms(pico)
+    times = (f"{each:.1f}" for each in (scan_ms, total_ms, slice_ms, update_ms, step_ms))
+    return [cells, *times, f"{100 * difference:.5f}"]
+
+
+def section():
+    if image_path() is None:
+        raise Unavailable(HOW_TO_GET_IMAGE)
+    cases = [(20, False), (96, False)] + [(20, True)] * (FROZEN in os.environ)
+    jobs = table(
+        ["Cells", "Code", "Job", "Longest pass, ms", "With a journal write, ms", "Idle, % (least in 4 s)"]
+        + ["Live heap at the first and last transfer, KB"],
+        parallel_map(_job, cases),
+    )
+    parts = table(
+        ["Cells", "Scan, ms", "Plan, ms", "Its longest slice, ms", "Filter update, ms", "Estimator step, ms"]
+        + ["Plan against the host's, %"],
+        parallel_map(_parts, (20, 96)),
+    )
+    return f"""## The forward rig on an emulated Pico
+
+MicroPython 1.28 in rp2040py at 125 MHz, with the simulator's default imperfections on its pins.
+[Pico and pyboard](ports.md) says what the emulator leaves out. Each job aligns a pack with three cells out of
+tolerance, while a host asks for the status every second. A pass includes that talk and any garbage collection. The
+journal is written with everything off, and a real flash adds its erase time. The heap includes the interpreter's 4 KB.
+The frozen row needs `{FROZEN}` to name an image built with `manifest.py`.
+
+{jobs}
+
+The budgets are a pass of 50 ms, half the time idle and 80 KB with 20 cells; and a scan of 100 ms, a plan of 5 s and
+160 KB with 96.
+
+{parts}
+
+Plans are the worst of three random packs, with the collections that fall in them. The last column compares the time and
+every charge, in 32-bit floats against 64. The estimator's step is the filter's update for one cell under current, its
+error bound and the leak audit. 10 mA counted for 24 h on the board is wrong by {100 * budgets.count_error():.5f} %.
+"""
