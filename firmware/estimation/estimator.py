@@ -20,9 +20,12 @@ if TYPE_CHECKING:
 
 BUSY_PERIOD_MS = const(30_000)
 RESTING_PERIOD_MS = const(8_000)
+_NEVER_MS = const(-1_000_000)
 _BLEED_ERROR = 0.01
 _UNMETERED = 0.7  # of the hysteresis
 _EXPLAINED_V = 0.0005
+_SAG_SIGMAS = 3.5
+_SAG_V = 0.001
 _EXACT_V = 0.002
 _LEAST_SLOPE = 0.5
 
@@ -37,6 +40,7 @@ class Estimator:
         self.filter = Filter(rig.profile, rows)
         self.audit = Audit(rig.profile, [], 0.0)
         self.ready = self._exact = self._trust = False
+        self.sagged_ms = _NEVER_MS  # when a row last read low for no known reason, as a new leak does
         self.period_ms = BUSY_PERIOD_MS
         self.due_ms = self._next = self._owed = 0
         self.errors = array("f", [1.0] * rows)
@@ -125,7 +129,9 @@ class Estimator:
         volts = sampler.row_v(row) if trusted else None
         dt_s = (now_ms - self._updated_ms[row]) / 1000
         doubt_as += rig.equalizer.stray_a * dt_s
-        self.filter.update(row, dt_s, charge_as, amps, None if self._exact else volts, doubt_as)
+        sigmas = self.filter.update(row, dt_s, charge_as, amps, None if self._exact else volts, doubt_as)
+        if sigmas < -_SAG_SIGMAS or self.filter.unexplained_v(row) < -_SAG_V:
+            self.sagged_ms = now_ms
         self._mark(row, now_ms)
         self.audit.count(row, dt_s, charge_as, doubt_as)
         if volts is not None:
@@ -172,6 +178,7 @@ class Estimator:
         return min(by_voltage, counted_error(max(self.errors), distance, self.capacity_error()))
 
     def _begin(self, request: dict, exact: bool) -> None:
+        self.sagged_ms = _NEVER_MS
         self.ready, self._exact = False, exact and self._rig.equalizer.exact
         self.audit = Audit(self._rig.profile, request["capacity_ah"], request["capacity_error"])
 

@@ -148,8 +148,11 @@ class Filter:
 
     def update(
         self, k: int, dt_s: float, charge_as: float, amps: float, volts: "float | None", doubt_as: float
-    ) -> None:
-        """Move on by `dt_s`, in which `charge_as` +- `doubt_as` (1 sigma) went in; then read `volts` at `amps`."""
+    ) -> float:
+        """Move on by `dt_s`, in which `charge_as` +- `doubt_as` (1 sigma) went in; then read `volts` at `amps`.
+
+        Returns how many sigma the reading lay above what was expected.
+        """
         x = self._x[k]
         ripple = self._ripple(x)
         worn = slope = 0.0
@@ -167,6 +170,8 @@ class Filter:
             surprise = min(miss_v * miss_v / expected, 25.0) - 1.2
             misfit = x[_MISFIT_V2]
             x[_MISFIT_V2] = max(0.0, misfit + min(0.15, 0.04 + 0.007 * dt_s) * surprise * (misfit + NOISE_V * NOISE_V))
+            return miss_v / sqrt(expected)
+        return 0.0
 
     def soc(self, k: int) -> float:
         return self._x[k][_SOC]

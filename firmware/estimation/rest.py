@@ -8,11 +8,14 @@ if TYPE_CHECKING:
     from collections.abc import Generator
 
     from firmware.controller import Controller
+    from firmware.strategies.view import View
 
 _WINDOW_SCANS = 32
 _SETTLED_V = 0.0007  # of relaxation still to come
 _NOISE_V = 0.00025
 _LOADED_C = 0.01
+_SAG_FREE_MS = 90_000
+_LONGEST_SAG_MS = 900_000
 
 
 class LoadMark:
@@ -52,3 +55,11 @@ def watch(controller: "Controller", limit_s: int = 0) -> "Generator[Wish, None, 
         if controller.clock.now_ms >= end_ms:
             break
     return False
+
+
+def outwait_sag(view: "View", limit_ms: float) -> "Generator[Wish, None, None]":
+    """A row that has lately read low may have begun to leak. Rest until that passes, or the audit names it."""
+    end_ms = view.now_ms() + min(limit_ms, _LONGEST_SAG_MS)
+    if abs(view.load_a()) * 3600 < _LOADED_C * min(view.capacities_as):
+        while view.now_ms() < min(end_ms, view.estimator.sagged_ms + _SAG_FREE_MS):
+            yield Wish(4000, "rest")
