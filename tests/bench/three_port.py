@@ -50,8 +50,8 @@ def _on_the_pico():
     return (
         f"On an emulated Pico with stock MicroPython, wired to the same simulated rig, `optimal` on the charge case is "
         f"in {status['phase']} after {status['time_s']:.0f} s, at {amps:.2f} A, with "
-        f"{len(rig.bench.witness.violations)} violations. Its 100 cells and the firmware then hold {live / 1024:.0f} KB "
-        f"of the heap, and {rig.pico.eval('gc.mem_free()') / 1024:.0f} KB are free. "
+        f"{len(rig.bench.witness.violations)} violations. Its 100 cells and the firmware then hold "
+        f"{live / 1024:.0f} KB of the heap, and {rig.pico.eval('gc.mem_free()') / 1024:.0f} KB are free. "
         f"The longest pass of the loop took {max(passes):.0f} ms."
     )
 
@@ -84,7 +84,8 @@ def section():
     return f"""## The three-port rig
 
 Five modules of 20 cells, `examples/three-port-idle.csv` and `three-port-charge.csv`, simulated. A time is the whole
-job. The bound is that of the two-way converter at 2.6 A; the firmware charges at no more than 97 % of the cells' rating.
+job. The bound is that of the two-way converter at 2.6 A; the firmware charges at no more than 97 % of the
+cells' rating.
 
 With `--ideal --tolerance 0.25`:
 
