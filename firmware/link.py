@@ -3,6 +3,7 @@
 import json
 import select
 import sys
+from time import ticks_diff, ticks_ms
 
 from micropython import const
 
@@ -19,6 +20,7 @@ _READ_BYTES = const(96)
 # Whole USB packets: then a port that has any room at all has room for the next write.
 _PACKET = const(64)
 _PACKETS_A_PASS = const(8)
+_SLICE_MS = const(6)
 _HINT = "packalign is serving the host. Press Ctrl-C for the console; that pauses a job."
 
 
@@ -35,20 +37,37 @@ class Link:
         self._writable.register(sys.stdout, select.POLLOUT)
         self._line = bytearray()
         self._reply = b""
+        self._unsaid: dict | None = None
+        self._gave_way = True
         self.has_host = False
 
     def serve(self, wait_ms: int) -> None:
         """Do a bounded amount of talking, or else sleep for `wait_ms` or until the host speaks."""
+        if wait_ms or self._gave_way:
+            self._controller.turns.talked = talked = self._talk(wait_ms)
+            self._gave_way = not talked
+        else:
+            self._gave_way = True  # The next pass has work of its own.
+
+    def _talk(self, wait_ms: int) -> bool:
+        if self._unsaid is not None:
+            reply, self._unsaid = self._unsaid, None
+            self.say(messages.encode(reply))
+            return True
         if self._reply and self._write():
-            return
+            return True
         if not self._readable.poll(min(wait_ms, 20) if self._reply else wait_ms):
-            return
-        self._controller.turns.talked = True
+            return False
+        self._read()
+        return True
+
+    def _read(self) -> None:
+        from_ms = ticks_ms()
         for _ in range(_READ_BYTES):
             byte = sys.stdin.buffer.read(1)
             if byte in (b"\n", b"\r"):
                 line, self._line = self._line, bytearray()
-                self._answer(line)
+                self._answer(line, from_ms)
                 return
             if len(self._line) < _MAX_LINE:
                 self._line.extend(byte)
@@ -61,10 +80,9 @@ class Link:
                 return packet > 0
             sys.stdout.buffer.write(self._reply[:_PACKET])
             self._reply = self._reply[_PACKET:]
-            self._controller.turns.talked = True
         return True
 
-    def _answer(self, line: bytearray) -> None:
+    def _answer(self, line: bytearray, from_ms: int) -> None:
         if not line:
             return
         text = _HINT
@@ -76,8 +94,11 @@ class Link:
             except (ValueError, TypeError, KeyError) as error:
                 reply = {"error": str(error)}
             reply["n"] = asked.get("n")
-            text = messages.encode(reply)
             self.has_host = True
+            if ticks_diff(ticks_ms(), from_ms) > _SLICE_MS:
+                self._unsaid = reply
+                return
+            text = messages.encode(reply)
         self.say(text)
 
     def say(self, text: str) -> None:

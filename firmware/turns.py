@@ -27,14 +27,15 @@ class Turns:
         self._clock = clock
         self.waiting: list[int] = []
         self.talked = False  # The link has worked since the last pass.
-        self._full = False
+        self._full = 0  # passes in a row, up to this one
         self._owed: int | None = None
         self._from_ms: int | None = None
         self._collect_first = False
 
     def begin(self, scanned: bool) -> None:
-        """After sampling. Two passes in a row are never both counted as full, so nothing waits for ever."""
-        self._full = not self._full and (self.talked or scanned and self._clock.lag_ms() > _LONG_SCAN_MS)
+        """After sampling. Nothing waits for ever: scans fill two passes in a row at most, and the link gives way."""
+        long_scan = scanned and self._full < 2 and self._clock.lag_ms() > _LONG_SCAN_MS
+        self._full = self._full + 1 if self.talked or long_scan else 0
         self._owed = self.waiting.pop(0) if self.waiting and not self._full else None
         self._from_ms = None
         self.talked = False

@@ -16,13 +16,13 @@ def _kb(size):
 
 
 def _job(case):
-    cells, frozen = case
+    cells, frozen, limit_s = case
     with patch.dict(os.environ, {"PACKALIGN_UF2": os.environ[FROZEN]} if frozen else {}):
-        job = budgets.run_job(cells, make_files=settings if frozen else None)
+        job = budgets.run_job(cells, limit_s, make_files=settings if frozen else None)
     return [
         cells,
         "frozen" if frozen else ".mpy files",
-        f"{job.record['status']}, {job.record['elapsed_ms'] / 1000:.0f} s",
+        f"{job.record['status'] + ' in' if job.record['status'] else 'first'} {job.record['elapsed_ms'] / 1000:.0f} s",
         f"{job.longest_ms:.1f}",
         f"{job.longest_saving_ms:.0f}",
         f"{100 * (1 - job.busy_share):.0f} ({100 * (1 - job.busiest_share):.0f})",
@@ -43,7 +43,7 @@ def _parts(cells):
 def section():
     if image_path() is None:
         raise Unavailable(HOW_TO_GET_IMAGE)
-    cases = [(20, False), (96, False)] + [(20, True)] * (FROZEN in os.environ)
+    cases = [(20, False, 200), (96, False, 44)] + [(20, True, 36), (96, True, 44)] * (FROZEN in os.environ)
     jobs = table(
         ["Cells", "Code", "Job", "Longest pass, ms", "With a journal write, ms", "Idle, % (least in 4 s)"]
         + ["Live heap at the first and last transfer, KB"],
@@ -60,7 +60,7 @@ MicroPython 1.28 in rp2040py at 125 MHz, with the simulator's default imperfecti
 [Pico and pyboard](ports.md) says what the emulator leaves out. Each job aligns a pack with three cells out of
 tolerance, while a host asks for the status every second. A pass includes that talk and any garbage collection. The
 journal is written with everything off, and a real flash adds its erase time. The heap includes the interpreter's 4 KB.
-The frozen row needs `{FROZEN}` to name an image built with `manifest.py`.
+The frozen rows need `{FROZEN}` to name an image built with `manifest.py`.
 
 {jobs}
 
