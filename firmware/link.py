@@ -82,7 +82,7 @@ class Link:
             self._reply = self._reply[_PACKET:]
         return True
 
-    def _answer(self, line: bytearray, from_ms: int) -> None:
+    def _answer(self, line: bytearray, from_ms: "Any") -> None:
         if not line:
             return
         text = _HINT
