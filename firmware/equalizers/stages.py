@@ -3,6 +3,7 @@
 Its stage is an Order, or PAUSE, which stops every gate for a moment and changes nothing else.
 """
 
+import gc
 from time import ticks_diff, ticks_ms
 
 from firmware.cells import COUNT_V
@@ -29,7 +30,9 @@ _RAMP = (1.0, 0.85, 0.4)  # by the steps left
 _LARGE = 0.02  # in the square of a duty, which the current follows
 _FIT_SCANS = 4
 _SLICE_MS = 6
-_READ_MS = 100
+_READ_MS = 300
+_SLOW_PASS_MS = 12
+_LIGHT_PASS_MS = 8
 _CONVERSION_MS = 23  # Two results of a shunt monitor: the second is free of what flowed before.
 _FLOOR = 0.04  # of the rated current: a smaller error is no fault
 _TEST_SHARE = 0.25
@@ -60,7 +63,7 @@ class Stages(Equalizer):
         self._ramp = self._scans = 0
         self._read_ms = self._changed_ms = ticks_ms()
         self._unread = True  # The shunts have not been read since the duties last changed.
-        self._fresh = self._stale = self._put_off = self._paused = False
+        self._fresh = self._stale = self._put_off = self._paused = self._littered = False
         self._wrong: tuple | None = None
         self.findings.update({"limits": limits, "lower_a": self._zeros, "upper_a": self._zeros, "steady": False})
 
@@ -113,9 +116,9 @@ class Stages(Equalizer):
             return stage
         if stage is not self._order:
             self._stale, self._fitting = True, None
-        # A pass that has read the sensors is long already, so a fit that can wait is left to the next.
+        # A pass that has read the sensors or made an order is long already, so a fit that can wait is left to the next.
         due = self._stale or self._fitting is not None
-        self._put_off = due and self._fresh and not self._put_off
+        self._put_off = due and (self._fresh or stage is not self._order) and not self._put_off
         if due and not self._put_off or not self._load.in_window():
             self._fitting = self._fitting or self._fit(stage, interlocks)
             begun_ms, self._put_off = ticks_ms(), False
@@ -152,7 +155,15 @@ class Stages(Equalizer):
             self._wrong = None
         if stage is None or self._paused:
             return IDLE_MS
-        return 0 if self._stale or self._fitting else STEP_MS if self._ramp or self._wrong else IDLE_MS
+        # On a slow board, collect in a light pass after each reading, so that no collection lands in the next.
+        if self._fresh:
+            self._littered = self.lag_ms > _SLOW_PASS_MS
+        elif self._littered and self.lag_ms < _LIGHT_PASS_MS:
+            self._littered = False
+            gc.collect()
+        return (
+            0 if self._stale or self._fitting or self._littered else STEP_MS if self._ramp or self._wrong else IDLE_MS
+        )
 
     def off(self) -> None:
         self._driver.off()

@@ -3,6 +3,7 @@
 import pytest
 
 from tests.emulator.pico import ROOT, Pico, compiled
+from tests.emulator.rig import EmulatedRig, setup_of
 
 SETUP = """
 from firmware.planning.cuk_control import Optimal
@@ -33,9 +34,28 @@ def step_ms(pico, strategy, soc, load_a):
     return pico.time_slices("control(state)")
 
 
+def whole_job(strategy, seconds=36):
+    """The flashed firmware on the paper's pack under a load, with a host polling: the rig, and its live heaps."""
+    setup = setup_of("cuk", [100 * soc for soc in PAPER_SOC], capacity_ah=1.0, load=[(0, -0.3)])
+    rig, heaps = EmulatedRig(setup).boot(), []
+    rig.ask("start", job={"command": "balance", "strategy": strategy, "capacity_ah": [1.0] * 7})
+    for _ in range(3):
+        assert rig.follow(seconds / 3)["state"] == "running"
+        heaps.append(rig.live_heap_bytes())
+    assert rig.bench.powered and rig.bench.witness.violations == []
+    return rig, heaps
+
+
 @pytest.fixture(scope="module")
 def pico():
     return board()
+
+
+def test_the_flashed_rig_runs_its_links_within_the_cells_limits():
+    rig, _ = whole_job("optimal", 9)
+    truth = rig.bench.circuit.truth()
+    assert truth["max_duty"] == pytest.approx(0.45, abs=0.001)
+    assert truth["max_charge_a"] <= 0.5 and truth["max_discharge_a"] <= 1.5
 
 
 @pytest.mark.parametrize(("strategy", "load_a", "budget_ms"), [("optimal", 0.3, 500), ("sqp", 0.0, 10_000)])
