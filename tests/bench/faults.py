@@ -1,5 +1,6 @@
 """The fault campaign over all rigs."""
 
+import sys
 from collections import Counter
 
 from sim_hal.faults import NAMES
@@ -12,7 +13,10 @@ OTHERS = (8, 16)
 
 
 def _trial(job):
-    return campaign.trial(*job)
+    found = campaign.trial(*job)
+    if found.problems:  # At once, since the whole campaign takes a while.
+        print(*job, found.problems, file=sys.stderr, flush=True)
+    return found
 
 
 def section():
