@@ -3,6 +3,7 @@
 import pytest
 
 from tests.emulator.pico import ROOT, Pico, compiled
+from tests.emulator.rig import EmulatedRig, setup_of
 
 SETUP = """
 import json
@@ -48,6 +49,30 @@ def step_ms(pico, strategy, cells):
     pico.exec(f"PROFILE, CELLS = 'cell.json', {cells}\n{SETUP}")
     pico.exec(f"def step():\n    return (yield from {STEPS[strategy]})")
     return pico.time_slices("step()")
+
+
+def whole_job(strategy, cells, duration_s=30):
+    """The flashed firmware, with a host polling, on cells so small that their ratings cut every stage back.
+
+    Returns the rig, its longest pass in ms, the share of time awake, and the live heap half way and at the end.
+    """
+    socs = [70 - 30 * cell / (cells - 1) for cell in range(cells)]
+    rig = EmulatedRig(setup_of("buck-boost", socs, capacity_ah=1.0)).boot()
+    rig.ask("start", job={"id": "a", "command": "balance", "strategy": strategy, "soc_pct": socs, "capacity_ah": 1.0})
+    heaps = []
+    for _ in range(2):
+        now_ms, busy_ms = rig.pico.now_ms, rig.pico.busy_ms
+        rig.follow(duration_s / 2)
+        awake = (rig.pico.busy_ms - busy_ms) / (rig.pico.now_ms - now_ms)
+        heaps.append(rig.live_heap_bytes())
+    return rig, max(each.awake_ms for each in rig.passes if not each.saved), awake, heaps
+
+
+def test_the_flashed_rig_moves_charge_and_keeps_its_pace():
+    rig, longest_ms, awake, heaps = whole_job("adaptive-fuzzy", 4)
+    socs = rig.bench.pack.row_soc_pct()
+    assert max(socs) - min(socs) < 29.5 and rig.bench.witness.violations == []
+    assert longest_ms < 55 and awake < 0.5 and heaps[1] - heaps[0] < 2000
 
 
 @pytest.fixture(scope="module")
