@@ -22,7 +22,9 @@ def optimal(view: "View") -> "Generator[Wish | None, None, str | None]":
     margins = [0.0] * view.rows
     rests = 0
     while not view.met():
+        yield None
         plan = yield from _plan(view, margins)
+        yield None
         cell = _most_pressing(view, plan)
         least_as = _LEAST_MOVE * min(view.capacities_as)
         charger_as = plan.charger_as if abs(plan.charger_as) > least_as else 0.0
@@ -31,6 +33,7 @@ def optimal(view: "View") -> "Generator[Wish | None, None, str | None]":
             yield from Transfer(view, charger_as, plan.bleeds).run(
                 cell, 0 if cell is None else plan.moves[cell], _STEP_S
             )
+            yield None
             if view.now_ms() - started_ms > 1000 * (_REST_S if rests else 0):
                 continue
         if (yield from view.rest(_REST_S)):

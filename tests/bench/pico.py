@@ -26,7 +26,7 @@ def _job(case):
         f"{job.longest_ms:.1f}",
         f"{job.longest_saving_ms:.0f}",
         f"{100 * (1 - job.busy_share):.0f} ({100 * (1 - job.busiest_share):.0f})",
-        f"{_kb(job.heaps[0])}, {_kb(job.heaps[-1])}",
+        f"{_kb(min(job.heaps[:3]))}, {_kb(min(job.heaps[-3:]))}, {_kb(max(job.heaps))}",
     ]
 
 
@@ -46,7 +46,7 @@ def section():
     cases = [(20, False, 200), (96, False, 44)] + [(20, True, 36), (96, True, 44)] * (FROZEN in os.environ)
     jobs = table(
         ["Cells", "Code", "Job", "Longest pass, ms", "With a journal write, ms", "Idle, % (least in 4 s)"]
-        + ["Live heap at the first and last transfer, KB"],
+        + ["Live heap early, late and at most, KB"],
         parallel_map(_job, cases),
     )
     parts = table(
@@ -59,7 +59,8 @@ def section():
 MicroPython 1.28 in rp2040py at 125 MHz, with the simulator's default imperfections on its pins.
 [Pico and pyboard](ports.md) says what the emulator leaves out. Each job aligns a pack with three cells out of
 tolerance, while a host asks for the status every second. A pass includes that talk and any garbage collection. The
-journal is written with everything off, and a real flash adds its erase time. The heap includes the interpreter's 4 KB.
+journal is written with everything off, and a real flash adds its erase time. The heap includes the interpreter's 4 KB;
+it is sampled every 8 s of transfer, and early and late are the least of three, since a sample may fall inside a plan.
 The frozen rows need `{FROZEN}` to name an image built with `manifest.py`.
 
 {jobs}
