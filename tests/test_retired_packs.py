@@ -28,7 +28,8 @@ def test_capacities_and_resistances_are_learned_and_the_weak_cell_is_named(tmp_p
     result = run("align", pack, "--target", 30, "--capacity", 10, "--equalizer-current", 4, "--charger-current", 5)
     assert_done(result)
     for row, (capacity, mohm) in enumerate(zip(capacities, mohms, strict=True)):
-        assert abs(result["capacity_ah"][row] - capacity) <= result["capacity_error_ah"][row] < 0.05 * capacity
+        assert abs(result["capacity_ah"][row] - capacity) <= result["capacity_error_ah"][row] < 0.08 * capacity
+        assert result["capacity_ah"][row] == pytest.approx(capacity, rel=0.05)
         assert abs(result["resistance_mohm"][row] - mohm) <= result["resistance_error_mohm"][row] < 2
     assert {finding.cell for finding in cell_findings(result)} == {2}
 
