@@ -149,11 +149,14 @@ class ForwardEqualizer(Equalizer):
         if converter.reaches(cell_v, cells.sum_v):
             converter.start(cell_v, cells.sum_v)
             yield STEP_MS
+        code = None
         while converter.running and self._stage and self._stage[0] == cell and self._stage[1]:
             target_a = self._stage[1]
             settled = abs(target_a - shunt.amps) < _SETTLED * self.rated_a
             if shunt.fresh and not shunt.frozen():  # A loop that cannot see holds still.
-                converter.regulate(target_a, shunt.amps)
+                # The very same code may be a stuck one, whose small error would add up without end.
+                converter.regulate(target_a, converter.setpoint_a if shunt.code() == code else shunt.amps)
+                code = shunt.code()
             shunt.expect(converter.setpoint_a)
             yield IDLE_MS if settled else STEP_MS
         converter.stop()

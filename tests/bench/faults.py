@@ -25,7 +25,7 @@ def section():
         each, healthy = RUNS.get(rig, OTHERS)
         jobs += [(rig, None, seed) for seed in range(healthy)]
         jobs += [(rig, fault, 1000 * NAMES.index(fault) + n) for fault in campaign.faults_of(rig) for n in range(each)]
-    trials = parallel_map(_trial, jobs)
+    trials = parallel_map(_trial, jobs[::-1])[::-1]  # The slowest rigs first.
     rows = []
     for fault in (*NAMES, None):
         own = [trial for trial in trials if trial.fault == fault]

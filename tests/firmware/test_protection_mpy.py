@@ -39,6 +39,13 @@ class TestReactionTimes(unittest.TestCase):
             self.assertLess(seconds_to_safe(board, board.bench.changed), 0.02)
             self.assertEqual(controller.fault[0], "converter-short")
 
+    def test_a_stuck_shunt_cannot_wind_the_current_up(self):
+        with OnBench(sections={"equalizer_shunt": {"chip": "ina226"}}) as board:
+            working(board)
+            faults.inject(board.bench, "shunt-stuck", 2)
+            board.run(20)
+            self.assertAlmostEqual(board.bench.cell_a[1], -1.5, delta=0.1)
+
     def test_a_voltage_fault(self):
         for soc, code in ((1.03, "over-voltage"), (-0.002, "under-voltage")):
             with OnBench() as board:
