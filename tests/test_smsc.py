@@ -7,7 +7,8 @@ from host_tools.errors import InputError
 from host_tools.hil import Board, Refused
 from host_tools.simulate import simulate
 from sim_hal.circuits.capacitor_network import layout
-from tests.bench.smsc import spread, time_to_two_points_s
+from tests.bench.smsc import spread
+from tests.bench.smsc_optimal import time_to_two_points_s
 from tests.jobs import EXAMPLES, assert_done, case_for, run, write_pack
 from tests.virtual import virtual_board
 
@@ -67,6 +68,11 @@ def test_full_scan_meets_the_papers_figures_and_optimal_is_a_tenth_sooner():
     at_four_hours = [sample for sample in samples if sample["time_s"] <= 14_400][-1]
     assert spread(at_four_hours["true_soc_pct"]) <= 3.2 and spread(at_four_hours["cell_v"]) <= 0.021
     assert spread(result["truth"]["soc_pct"]) > 2 and result["truth"]["violations"] == []
+
+
+def test_optimal_does_not_take_a_checkpoint_for_a_stall():
+    result = run("balance", EXAMPLES / "smsc-descending.csv", "--rig", "smsc", "--max-time", 1300)
+    assert result["transfer_s"] > 0.96 * result["duration_s"]
 
 
 def test_optimal_scans_24_cells_in_a_small_share_of_its_time():

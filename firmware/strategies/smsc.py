@@ -159,12 +159,13 @@ class _Optimal(_Pairing):
         mark, start_ms = view.mark(taker), view.now_ms()
         # The longer a scan takes, the longer the holds between two.
         end_ms = start_ms + max(_HOLD_S * 1000, 100 * self.scan.count * _PROBE_MS)
-        seconds = 0.2
+        seconds, flowed = 0.2, False
         while seconds >= 0.2 and not self._finished(giver, taker):
             yield self.hold(giver, taker, seconds)
+            flowed = flowed or view.row_a(taker) != 0  # It is 0 after a checkpoint too, so one look proves nothing.
             left_as = charge_as - view.moved_as(mark, taker)
             seconds = min(_LOOK_S, left_as / max(view.row_a(taker), 1e-3), (end_ms - view.now_ms()) / 1000)
-        return seconds >= 0.2 or view.row_a(taker) != 0 and view.moved_as(mark, taker) > 0
+        return seconds >= 0.2 or flowed and view.moved_as(mark, taker) > 0
 
 
 def full_scan(view: "View") -> "Strategy":
