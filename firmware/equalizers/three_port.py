@@ -262,8 +262,8 @@ class ThreePortEqualizer(Equalizer):
             if not (pack.shunt.fresh and port.shunt.fresh) or pack.shunt.frozen() or port.shunt.frozen():
                 yield STEP_MS  # Loops that cannot see hold still.
                 continue
-            pack_error_a = 0.0 if pack_a is None else pack_a - pack.shunt.amps
-            module_error_a = 0.0 if module is None else module_a - port.shunt.amps
+            pack_error_a = 0.0 if pack_a is None else pack.shunt.error_a(pack_a)
+            module_error_a = 0.0 if module is None else port.shunt.error_a(module_a)
             self._check_forecasts(bus, module, module_error_a)
             module_v = 0.0 if module is None else self._module_v(module)
             settled = abs(pack_error_a) < _SETTLED * self.charger_a and abs(module_error_a) < _SETTLED * self.rated_a

@@ -77,7 +77,7 @@ def _prepare(device: Device, args: argparse.Namespace, board: str | None) -> dic
             f"this rig needs {needed // 1000} kB, and the board has room for {room // 1000} kB. "
             "Delete files from it, or freeze the firmware with manifest.py."
         )
-    needed, room = _HEAP_PER_BYTE * sum(map(len, files.values())), device.heap_bytes()
+    needed, room = round(_HEAP_PER_BYTE * sum(map(len, files.values()))), device.heap_bytes()
     if needed > room:
         raise InputError(
             f"this rig needs about {needed / 1000:.0f} kB of heap, and the board has {room // 1000} kB. "

@@ -80,7 +80,8 @@ class UART:
         self._byte_us = 10_000_000 / baudrate
         self._free_us = 0.0
         unwired: tuple[Any, list[bytes]] = lambda data: None, []
-        self._receive, self._received = mcu.uart.get(tx, unwired)
+        wires: tuple[Any, list[bytes]] = mcu.uart.get(tx, unwired)
+        self._receive, self._received = wires
 
     def write(self, data: bytes | str) -> int:
         raw, clock = data.encode() if isinstance(data, str) else bytes(data), self._mcu.clock

@@ -1,4 +1,4 @@
-"""Makes rp2040py some 30 times faster where there is a C compiler, with the same results and cycle counts."""
+"""Makes rp2040py some 20 times faster where there is a C compiler, with the same results and cycle counts."""
 
 import ctypes
 import functools
