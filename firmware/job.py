@@ -84,7 +84,7 @@ class Job:
                     yield Wish(50, "rest")
                 yield from self_test.wires(controller)
                 yield from self._read_every_row(view)
-                if promised and "align" in view.description["commands"]:
+                if promised and controller.rig.equalizer.metered:
                     yield from rest.outwait_sag(view, self.request["max_time_s"] * 1000 - record["elapsed_ms"])
                 if view.met() or not promised:
                     break

@@ -41,6 +41,7 @@ class Estimator:
         self.audit = Audit(rig.profile, [], 0.0)
         self.ready = self._exact = self._trust = False
         self.sagged_ms = _NEVER_MS  # when a row last read low for no known reason, as a new leak does
+        self._stray_v = 0.0
         self.period_ms = BUSY_PERIOD_MS
         self.due_ms = self._next = self._owed = 0
         self.errors = array("f", [1.0] * rows)
@@ -129,6 +130,8 @@ class Estimator:
         volts = sampler.row_v(row) if trusted else None
         dt_s = (now_ms - self._updated_ms[row]) / 1000
         doubt_as += rig.equalizer.stray_a * dt_s
+        if not rig.equalizer.metered:
+            self._follow_stray(dt_s / rig.rows)
         sigmas = self.filter.update(row, dt_s, charge_as, amps, None if self._exact else volts, doubt_as)
         if sigmas < -_SAG_SIGMAS or self.filter.unexplained_v(row) < -_SAG_V:
             self.sagged_ms = now_ms
@@ -138,7 +141,8 @@ class Estimator:
             if self._exact:  # It counts and never corrects, but a voltage far from the count still raises doubt.
                 self.errors[row] += self._doubt(row, volts - self.filter.expected_v(row, amps), _EXACT_V)
             low_v, high_v = self.filter.open_range_v(row, volts, amps)
-            self.audit.check(row, rig.profile.soc_at(low_v), rig.profile.soc_at(high_v))
+            slack_v = 2 * self._stray_v
+            self.audit.check(row, rig.profile.soc_at(low_v - slack_v), rig.profile.soc_at(high_v + slack_v))
 
     def soc(self, row: int) -> float:
         since_as = ampere_seconds(self._sampler.ledger.total(row) - self._totals[row])
@@ -182,6 +186,12 @@ class Estimator:
         self.ready, self._exact = False, exact and self._rig.equalizer.exact
         self.audit = Audit(self._rig.profile, request["capacity_ah"], request["capacity_error"])
 
+    def _follow_stray(self, dt_s: float) -> None:
+        """Current that no shunt sees also charges the RC branches, which the filter takes for SOC."""
+        profile = self._rig.profile
+        ohm = (profile.r1_ohm + profile.r2_ohm) * profile.capacity_ah * 3600 / min(self.capacities_as)
+        self._stray_v += (self._rig.equalizer.stray_a * ohm - self._stray_v) * (1 - exp(-dt_s / profile.tau2_s))
+
     def _scan_a(self, row: int) -> float:
         return self._sampler.scan_pack_a + self._sampler.scan_row_a.get(row, 0.0)
 
@@ -197,6 +207,6 @@ class Estimator:
         self._socs[row] = self.filter.soc(row)
         doubt = self._doubt(row, self.filter.unexplained_v(row), _EXPLAINED_V)
         if not self._rig.equalizer.metered:  # The hysteresis follows charge that nobody has counted.
-            doubt += self._doubt(row, _UNMETERED * self._rig.profile.hysteresis_v, 0.0)
+            doubt += self._doubt(row, _UNMETERED * self._rig.profile.hysteresis_v + self._stray_v, 0.0)
         self.errors[row] = 1e-4 if self._exact else min(1.0, self.filter.error(row) + doubt)
         self.capacities_as[row] = self.filter.capacity_ah(row) * 3600
