@@ -80,6 +80,8 @@ class Estimator:
             yield None
         usual = sorted(found)[rig.rows // 2][0]
         most_a = rig.equalizer.rated_a + (rig.charger.rated_a if rig.charger else rig.equalizer.charger_a)
+        if not rig.equalizer.metered:
+            self._stray_v = most_a * self._branches_ohm(min(saved["capacity"]) / 1e3) * exp(-rested_s / profile.tau2_s)
         for row, (moved, branch) in enumerate(found):
             capacity_ah = saved["capacity"][row] / 1e3
             error = saved["capacity_error"][row] / 3e3 / capacity_ah
@@ -182,15 +184,18 @@ class Estimator:
         return min(by_voltage, counted_error(max(self.errors), distance, self.capacity_error()))
 
     def _begin(self, request: dict, exact: bool) -> None:
-        self.sagged_ms = _NEVER_MS
+        self.sagged_ms, self._stray_v = _NEVER_MS, 0.0
         self.ready, self._exact = False, exact and self._rig.equalizer.exact
         self.audit = Audit(self._rig.profile, request["capacity_ah"], request["capacity_error"])
 
     def _follow_stray(self, dt_s: float) -> None:
         """Current that no shunt sees also charges the RC branches, which the filter takes for SOC."""
+        settled_v = self._rig.equalizer.stray_a * self._branches_ohm(min(self.capacities_as) / 3600)
+        self._stray_v += (settled_v - self._stray_v) * (1 - exp(-dt_s / self._rig.profile.tau2_s))
+
+    def _branches_ohm(self, capacity_ah: float) -> float:
         profile = self._rig.profile
-        ohm = (profile.r1_ohm + profile.r2_ohm) * profile.capacity_ah * 3600 / min(self.capacities_as)
-        self._stray_v += (self._rig.equalizer.stray_a * ohm - self._stray_v) * (1 - exp(-dt_s / profile.tau2_s))
+        return (profile.r1_ohm + profile.r2_ohm) * profile.capacity_ah / capacity_ah
 
     def _scan_a(self, row: int) -> float:
         return self._sampler.scan_pack_a + self._sampler.scan_row_a.get(row, 0.0)
