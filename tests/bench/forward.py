@@ -1,37 +1,20 @@
-"""The forward and passive rigs on the alignment paper's case, and on random packs."""
+"""The forward and passive rigs on the alignment paper's case."""
 
-import random
 import statistics
-import tempfile
-from pathlib import Path
 
 from tests.bench import IMAGES, parallel_map, table
-from tests.jobs import EXAMPLES, run, true_miss, write_pack
+from tests.jobs import EXAMPLES, run, true_miss
 
 PAPER_H = {"pack-to-cell": "5.7", "cell-to-pack": "5.2", "max-min": "3.7 to 3.8", "median": "2.7", "optimal": ""}
 TARGETS = (30, 55)
 SEEDS = range(10)
-RANDOM_PACKS = 16
 
 
 def _paper_case(words):
     return run("align", EXAMPLES / "alignment-20s.csv", "--tolerance", 0.75, *words)
 
 
-def _random_pack(seed):
-    chance = random.Random(seed)
-    count, target = round(4 * 24 ** (seed / (RANDOM_PACKS - 1))), chance.uniform(10, 85)
-    middle, spread = min(80, max(20, target + chance.uniform(-20, 20))), chance.uniform(3, 10) * min(1, 20 / count)
-    columns = {
-        "soc_pct": [round(middle + chance.uniform(-spread, spread), 1) for _ in range(count)],
-        "capacity_ah": [round(chance.uniform(2.4, 3.1), 2) for _ in range(count)],
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        pack = write_pack(Path(folder, "pack.csv"), **columns)
-        return run("align", pack, "--target", round(target), "--seed", seed, *["--at-most"] * (seed % 3 == 0))
-
-
-def _kept(results):
+def kept(results):
     good = sum(r["status"] == "done" and true_miss(r) <= 0 and not r["truth"]["violations"] for r in results)
     return f"{good} of {len(results)}"
 
@@ -66,7 +49,7 @@ def section():
     ideal = {name: [results[name, target][0] for target in TARGETS] for name in PAPER_H}
     _plot(ideal)
     ideal_rows = [
-        (f"`{name}`", PAPER_H[name], *(f"{r['transfer_s'] / 3600:.2f}" for r in both), _kept(both))
+        (f"`{name}`", PAPER_H[name], *(f"{r['transfer_s'] / 3600:.2f}" for r in both), kept(both))
         for name, both in ideal.items()
     ]
     labels = {0: "`forward`", 0.11: "`forward`, 0.11 A bleed", "passive": "`passive`"}
@@ -78,13 +61,11 @@ def section():
             f"{statistics.median(r['duration_s'] for r in group) / 3600:.2f}",
             f"{max(r['duration_s'] for r in group) / 3600:.2f}",
             f"{max(map(_spread, group)):.2f}",
-            _kept(group),
+            kept(group),
         )
         for (kind, target), group in results.items()
         if kind in labels
     ]
-    packs = parallel_map(_random_pack, range(RANDOM_PACKS))
-    used = max(r["duration_s"] / (1.10 * r["bound_s"] + 600) for r in packs)
     return f"""## The forward rig
 
 `examples/alignment-20s.csv`, with `--tolerance 0.75`, in the simulator. The paper's cells are only in a figure, so the
@@ -99,7 +80,4 @@ Hours of transfer under `--ideal`:
 `optimal` with the default imperfections; the hours are the whole job's, checks and rests included. The paper ends with
 a spread of 1.6 to 1.7 points.
 
-{table(("Rig", "Target, %", "Bound, h", "Median, h", "Longest, h", "Widest true spread, points", "Kept"), real_rows)}
-
-On random packs of 4 to 96 unequal cells, with targets from 10 to 85 % and a third of them `--at-most`, {_kept(packs)}
-are kept. The slowest takes {100 * used:.0f} % of 1.10 × its bound + 10 min."""
+{table(("Rig", "Target, %", "Bound, h", "Median, h", "Longest, h", "Widest true spread, points", "Kept"), real_rows)}"""
