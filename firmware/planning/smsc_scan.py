@@ -85,6 +85,11 @@ def least_slope(profile: "Profile", mean_v: "float | None", spread_v: float) -> 
     return min(curve[k + 1] - curve[k] for k in range(first, last + 1)) * (len(curve) - 1)
 
 
+def settle_ms(profile: "Profile") -> int:
+    """How long to rest before voltages prove anything. Until then the cells that gave read low, which hides the gap."""
+    return int(3000 * profile.tau2_s) if profile.r2_ohm else 1000
+
+
 def sure_spread_v(profile: "Profile", slope: float, spread: float) -> float:
     """The largest measured spread of voltage that still proves this spread of SOC. Negative if none does.
 

@@ -1,6 +1,6 @@
 """The one strategy of a circuit that makes no choices: run until the pack is level."""
 
-from firmware.planning.smsc_scan import LOADED_C, least_slope, sure_spread_v
+from firmware.planning.smsc_scan import LOADED_C, least_slope, settle_ms, sure_spread_v
 from firmware.wish import Wish
 
 TYPE_CHECKING = False
@@ -13,7 +13,6 @@ _OFFSETS_V = 0.0007  # of the monitor's channels, beyond what sure_spread_v allo
 _LEVEL_V = 0.004  # The monitor's offsets and noise hide any smaller spread.
 _CREEP_MS_PER_AH = 1_400_000  # Still, the circuit goes on closing it for about this long.
 _BETWEEN_CHECKS_MS = 600_000
-_SETTLE_MS = 45_000
 _READINGS = 16
 
 
@@ -41,7 +40,7 @@ def _volts(view: "View") -> "list[float]":
 
 
 def _rested_volts(view: "View") -> "Generator[Wish, None, list[float]]":
-    yield Wish(_SETTLE_MS, "rest")
+    yield Wish(settle_ms(view.profile), "rest")
     means = [0.0] * view.rows
     for _ in range(_READINGS):
         yield Wish(500, "rest")

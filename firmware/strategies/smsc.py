@@ -4,7 +4,7 @@ With the option "watch" they do not end once the pack is level, but keep looking
 """
 
 from firmware.planning.smsc import centre, equivalent_ohm, next_pair
-from firmware.planning.smsc_scan import LOADED_C, PROVE, Gaps, Scan, least_slope, sure_spread_v
+from firmware.planning.smsc_scan import LOADED_C, PROVE, Gaps, Scan, least_slope, settle_ms, sure_spread_v
 from firmware.wish import Wish
 
 TYPE_CHECKING = False
@@ -61,7 +61,10 @@ class _Pairing:
             if watching:
                 yield Wish(_HOLD_S * 1000, "watch")
             elif not self.monitored:
-                return self._level() or self._why_not()
+                yield Wish(settle_ms(view.profile), "rest")
+                yield from self._scan()
+                if self._level() or not (yield from self.transfer()):
+                    return self._level() or self._why_not()
             elif (yield from view.rest(_FINAL_REST_S)):
                 return True
             else:

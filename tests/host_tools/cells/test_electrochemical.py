@@ -38,7 +38,7 @@ def test_a_wrong_name_lists_the_choices(name, words, tmp_path):
         electrochemical.write_tests(name, tmp_path)
 
 
-def test_without_pybamm_the_message_names_the_extra(monkeypatch, tmp_path):
+def test_without_pybamm_the_message_says_how_to_get_it(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "pybamm", None)
-    with pytest.raises(InputError, match=r"packalign\[pybamm\]"):
+    with pytest.raises(InputError, match="pip install pybamm"):
         electrochemical.write_tests("SPMe", tmp_path)
