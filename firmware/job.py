@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 CHECKPOINT_MS = const(600_000)
 _ATTEMPTS = const(8)  # A last reading may show that a strategy stopped too soon.
+_FURTHER_IN = 0.015  # of the tolerance with each attempt, so that it does not stop at the very edge again
 _BLOCKED_MS = const(900_000)
 _RESUME_REST_S = const(480)
 _SAME_PACK_V = 0.02  # Beyond hysteresis: what is left of the relaxation, and the monitor's error.
@@ -77,8 +78,11 @@ class Job:
             self.end("incomplete", "the cell voltages do not match the journal: this is not the pack that was left")
         else:
             view = View(controller, self.request, record["memory"], record["extra"])
-            for _ in range(_ATTEMPTS):
+            reach = view.goal.reach
+            for attempt in range(_ATTEMPTS):
+                view.goal.reach = reach * (1 - _FURTHER_IN * attempt)
                 said = yield from self._work(view)
+                view.goal.reach = reach
                 promised = view.met()
                 while not controller.outputs.quiet:
                     yield Wish(50, "rest")
