@@ -3,8 +3,8 @@
 from drivers.relay_matrix import SETTLE_MS, RelayError
 from firmware.equalizers import IDLE_MS
 from firmware.equalizers.stages import Stages
-from firmware.equalizers.switching import DRY_A, STEP_MS, until_dry
-from firmware.faults import Fault
+from firmware.equalizers.switching import STEP_MS, until_dry
+from firmware.faults import DRY_A, Fault
 from firmware.planning.stages import PAUSE
 from firmware.wish import Wish
 

@@ -49,11 +49,6 @@ def read_log(path: str | Path, options: ReadOptions | None = None) -> Log:
     return read_table(path, settled, LIMIT_MB, lambda source: _log(source, settled))
 
 
-def read_ocv_table(path: str | Path, options: ReadOptions | None = None) -> OcvTable:
-    settled = options or ReadOptions()
-    return read_table(path, settled, LIMIT_MB, lambda source: _ocv_table(source, settled))
-
-
 def read_log_or_table(path: str | Path, options: ReadOptions | None = None) -> Log | OcvTable:
     """A log if the file has a time or a current column, otherwise an OCV table."""
     settled = options or ReadOptions()
