@@ -63,7 +63,7 @@ class Chain:
         self._conversion = CELLS
         self._doubtful = False
         self._cleared = True
-        self._active_us = self._done_us = ticks_add(ticks_us(), -_SLEEP_US)
+        self._active_us = self._woke_us = self._done_us = ticks_add(ticks_us(), -_SLEEP_US)
 
     def bleed(self, cells: "list[int] | tuple") -> None:
         """Close the bleed switches of these cells and open all others."""
@@ -157,7 +157,8 @@ class Chain:
                 self._cs(0)
                 self._cs(1)
                 sleep_us(pause_us)
-            self._active_us = ticks_us()
+            self._active_us = now_us = ticks_us()
+        self._woke_us = now_us
 
     def _send(self, frame: bytearray) -> None:
         self._cs(0)
@@ -174,9 +175,11 @@ class Chain:
             good = unpack(reply, self.chips, self.words, first)
             if good == self.chips:
                 return
-            self.bad_frames += 1
+            now_us = ticks_us()
+            if ticks_diff(now_us, self._woke_us) < _IDLE_US:  # Or it is no noise: a collection let the chain doze off.
+                self.bad_frames += 1
             self._doubtful = True
-            self._active_us = ticks_add(ticks_us(), -_SLEEP_US)  # A pause may have let the chain doze off.
+            self._active_us = ticks_add(now_us, -_SLEEP_US)
             self._wake()
         raise MonitorError(good)
 

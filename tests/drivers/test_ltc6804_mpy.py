@@ -63,6 +63,22 @@ class TestChain(unittest.TestCase):
                 self.assert_reads_truth(board, chain)
             self.assertEqual(chain.bad_frames, 0)
 
+    def test_a_pause_within_a_read_is_not_taken_for_noise(self):
+        with OnBench(socs(20)) as board:
+            chain, ltc = chain_of(board)
+            command, pauses = chain._command, []
+
+            def after_a_collection(code):
+                pauses.append(code)
+                board.wait(0.015)
+                return command(code)
+
+            chain.start(ltc.CELLS)
+            chain._command = after_a_collection
+            chain.read()
+            self.assert_reads_truth(board, chain)
+            self.assertEqual((len(pauses), chain.bad_frames), (4, 0))
+
     def test_bleeds_the_cells_asked_for_and_stops_when_left_alone(self):
         with OnBench(socs(20), "passive") as board:
             chain, _ = chain_of(board)
