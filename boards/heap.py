@@ -8,6 +8,7 @@ import gc
 import sys
 
 _PACKING_BYTES = 6144
+_CLEAR_BYTES = 28_000
 
 
 def pack() -> None:
@@ -17,9 +18,10 @@ def pack() -> None:
 
 
 def settle() -> None:
-    """From now on, collect before a third of the free heap is used. The rest stays clear for large objects."""
+    """From now on, collect while the top of the heap is still clear for large objects. The loop mostly does sooner."""
     gc.collect()
-    gc.threshold(gc.mem_free() // 3)
+    free = gc.mem_free()
+    gc.threshold(max(free // 6, free - _CLEAR_BYTES))
 
 
 def forget(*names: str) -> None:

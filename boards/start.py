@@ -26,8 +26,10 @@ def _load() -> "Controller":
     description = built.rig.description
     heap.forget("boards.build", "boards.check", "boards.check_pins", description["capabilities"], description["module"])
     # Loading a module takes longer than a pass may, so the usual ones are loaded now.
-    for name in ("firmware.loop", built.rig.strategies.get("optimal", "firmware.job").split(":")[0]):
-        __import__(name)
+    from firmware import loop  # noqa: F401
+
+    if "optimal" in built.rig.strategies:
+        __import__(built.rig.strategies["optimal"].split(":")[0])
     return built
 
 

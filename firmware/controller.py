@@ -60,6 +60,7 @@ class Controller:
             if self.sampler.untended and turns.take(TEND):
                 self.sampler.tend()
             self.protection.check(now_ms, self.task is not None)
+            turns.collect()
             if self.estimator.ready and self.estimator.due_ms <= now_ms:
                 turns.estimate(self.estimator.step)
             if self._in_job:
@@ -67,7 +68,8 @@ class Controller:
             if self.task and now_ms >= self._resume_ms and turns.take(TASK):
                 self._next_wish()
             self.interlocks.allow(self.wish)
-            self.rig.equalizer.lag_ms = self.clock.lag_ms()
+            self.rig.equalizer.lag_ms = lag_ms = self.clock.lag_ms()
+            turns.worked_ms += lag_ms + 1
             wait_ms = self.outputs.apply(self.interlocks, now_ms)
         except Fault as fault:
             self.trip(*fault.args)
@@ -171,15 +173,17 @@ class Controller:
         self._save_or_latch()
         self.estimator.ready = False
 
-    def checkpoint(self) -> "Iterator[Wish]":
+    def checkpoint(self) -> "Iterator[Wish | None]":
         """For a task: switch off, since writing the flash stalls the loop, and save the journal."""
         yield Wish(0, "saving")
         while not self.outputs.quiet:
             yield Wish(_QUIET_STEP_MS, "saving")
+        yield from self._note_estimate()
         try:
             self._save()
         except OSError as error:
             raise Fault("flash-full", None, repr(error))
+        yield None
 
     def _self_test(self) -> "Iterator[Wish]":
         yield from self_test.run(self, self.passed)
@@ -219,13 +223,23 @@ class Controller:
         self._adopt(IDLE)
         self.task, self._in_job = None, False
 
-    def _save(self) -> None:
+    def _note_estimate(self) -> "Iterator[None]":
         if self.job and self.estimator.ready and self.job.record["start_soc"]:
-            self.job.record["estimate"] = self.estimator.summary()
+            summary = self.job.record["estimate"] or {}  # In place, or the heap would hold two.
+            for key, column in self.estimator.columns():
+                summary[key] = column[:]  # A copy has no spare slots.
+                yield None
+            self.job.record["estimate"] = summary
+
+    def _save(self) -> None:
         self.rig.watchdog.feed()
         self.journal.save({"fault": self.fault, "job": self.job and self.job.record})
 
     def _save_or_latch(self) -> None:
+        try:
+            list(self._note_estimate())
+        except (MemoryError, ImportError, OSError):  # In a compact image it has to be loaded.
+            pass  # The last estimate will do: it is the fault that must be saved.
         try:
             self._save()
         except OSError as error:

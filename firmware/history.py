@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from firmware.wish import Wish
 
 LANES = ("charger", "equalizer", "bleed")
-_STEP = "<BBhhfff"
+_STEP = "<BBbbfff"
 _STEPS = 160
 _SAMPLE_BYTES = 4096
 _LEAST_SAMPLES = 12

@@ -69,6 +69,22 @@ class Job:
     def run(self) -> "Iterator[Wish | None]":
         """From the start, or from wherever a pause or a cut left the pack: strategies plan from what they find."""
         controller, record = self._controller, self.record
+        if (yield from self._prepare()):
+            view = View(controller, self.request, record["memory"], record["extra"])
+            reach = view.goal.reach
+            yield None
+            for attempt in range(_ATTEMPTS):
+                view.goal.reach = reach * (1 - _FURTHER_IN * attempt)
+                said = yield from self._work(view)
+                view.goal.reach = reach
+                if (yield from self._confirm(view)):
+                    break
+            self._judge(view, said)
+        yield from controller.checkpoint()
+
+    def _prepare(self) -> "Generator[Wish | None, None, bool]":
+        """Prove the rig and read the pack. Returns whether the job can go on."""
+        controller = self._controller
         self._told_at = controller.sampler.ledger.common
         yield from controller.checkpoint()
         self.passed = []
@@ -76,26 +92,19 @@ class Job:
         yield from self_test.run(controller, self.passed)
         if controller.rig.cells and not controller.estimator.ready and not (yield from self._estimate(load.steady())):
             self.end("incomplete", "the cell voltages do not match the journal: this is not the pack that was left")
-        else:
-            view = View(controller, self.request, record["memory"], record["extra"])
-            reach = view.goal.reach
-            for attempt in range(_ATTEMPTS):
-                view.goal.reach = reach * (1 - _FURTHER_IN * attempt)
-                said = yield from self._work(view)
-                view.goal.reach = reach
-                promised = view.met()
-                while not controller.outputs.quiet:
-                    yield Wish(50, "rest")
-                yield from self_test.wires(controller)
-                yield from self._read_every_row(view)
-                if promised and controller.rig.equalizer.metered:
-                    yield from rest.outwait_sag(view, self.request["max_time_s"] * 1000 - record["elapsed_ms"])
-                if view.met() or not promised:
-                    break
-            self._judge(view, said)
-            for row, guess in enumerate(self._guesses):
-                record["start_soc"][row] = round(1e4 * view.estimator.soc_then(row, guess))
-        yield from controller.checkpoint()
+            return False
+        return True
+
+    def _confirm(self, view: View) -> "Generator[Wish | None, None, bool]":
+        """Read every row with everything off. Returns False if that undoes a finish."""
+        controller, promised = self._controller, view.met()
+        while not controller.outputs.quiet:
+            yield Wish(50, "rest")
+        yield from self_test.wires(controller)
+        yield from self._read_every_row(view)
+        if promised and controller.rig.equalizer.metered:
+            yield from rest.outwait_sag(view, self.request["max_time_s"] * 1000 - self.record["elapsed_ms"])
+        return view.met() or not promised
 
     def _estimate(self, steady: bool) -> "Generator[Wish | None, None, bool]":
         controller, record = self._controller, self.record
@@ -142,14 +151,7 @@ class Job:
     def _work(self, view: View) -> "Generator[Wish | None, None, str | bool | None]":
         """Pass the strategy's wishes on, with a checkpoint now and then. Returns what the strategy returns."""
         controller, record, clock = self._controller, self.record, self._controller.clock
-        module, function = controller.rig.strategies[self.request["strategy"]].split(":")
-        begin = getattr(__import__(module, None, None, (function,)), function)
-        if self.request["strategy"] == "optimal" and self._is_flat(view):
-            from firmware.strategies.anchor import anchored
-
-            strategy = anchored(view, begin)
-        else:
-            strategy = begin(view)
+        strategy = yield from self._strategy(view)
         saved_ms = moving_ms = clock.now_ms
         while record["elapsed_ms"] < self.request["max_time_s"] * 1000:
             try:
@@ -171,6 +173,18 @@ class Job:
                 yield from self._read_every_row(view)
                 saved_ms = clock.now_ms
         return "the time limit of %g s was reached" % self.request["max_time_s"]
+
+    def _strategy(self, view: View) -> "Generator[None, None, Iterator[Wish | None]]":
+        """Loading a module is a slice by itself."""
+        module, function = self._controller.rig.strategies[self.request["strategy"]].split(":")
+        yield None
+        begin = getattr(__import__(module, None, None, (function,)), function)
+        yield None
+        if self.request["strategy"] == "optimal" and self._is_flat(view):
+            from firmware.strategies.anchor import anchored
+
+            return anchored(view, begin)
+        return begin(view)
 
     def _is_flat(self, view: View) -> bool:
         """Whether the voltage hides the SOC where the job is to end, on a rig that could go to a knee."""
@@ -197,6 +211,8 @@ class Job:
             self.end("incomplete", reason % (100 * miss, 100 * error))
         else:
             self.end("incomplete", "with no cell monitor the result cannot be confirmed")
+        for row, guess in enumerate(self._guesses):
+            self.record["start_soc"][row] = round(1e4 * view.estimator.soc_then(row, guess))
 
 
 def outside_limits(controller: "Controller") -> "str | None":

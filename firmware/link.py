@@ -1,6 +1,5 @@
 """Answers a host on the USB serial port. The board speaks only when asked, and never waits for the port."""
 
-import json
 import select
 import sys
 from time import ticks_diff, ticks_ms
@@ -8,9 +7,11 @@ from time import ticks_diff, ticks_ms
 from micropython import const
 
 from firmware import messages
+from firmware.json_pieces import PIECE_BYTES, pieces
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
     from typing import Any
 
     from firmware.controller import Controller
@@ -24,9 +25,17 @@ _SLICE_MS = const(6)
 _HINT = "packalign is serving the host. Press Ctrl-C for the console; that pauses a job."
 
 
-def _stored(path: str) -> dict:
-    with open(path) as file:
-        return json.loads(file.read())
+def _with_settings(reply: dict) -> "Iterator[bytes]":
+    """As they stand in their files: to parse and print a profile's curve would take longer than a pass may."""
+    for head, path in ((b'{"description":', "rig.json"), (b',"cell":', "cell.json")):
+        yield head
+        with open(path, "rb") as file:
+            while True:
+                piece = file.read(PIECE_BYTES)
+                if not piece:
+                    break
+                yield piece.replace(b"\n", b" ").replace(b"\r", b" ")
+    yield b"," + b"".join(pieces(reply))[1:]
 
 
 class Link:
@@ -37,7 +46,8 @@ class Link:
         self._writable.register(sys.stdout, select.POLLOUT)
         self._line = bytearray()
         self._reply = b""
-        self._unsaid: dict | None = None
+        self._unsent: Iterator[bytes] | None = None  # The rest of the line, after `_reply`.
+        self._answering: Iterator[None] | None = None
         self._gave_way = True
         self.has_host = False
 
@@ -50,11 +60,10 @@ class Link:
             self._gave_way = True  # The next pass has work of its own.
 
     def _talk(self, wait_ms: int) -> bool:
-        if self._unsaid is not None:
-            reply, self._unsaid = self._unsaid, None
-            self.say(messages.encode(reply))
+        if self._answering:
+            self._go_on(ticks_ms())
             return True
-        if self._reply and self._write():
+        if (self._reply or self._unsent) and self._write():
             return True
         if not self._readable.poll(min(wait_ms, 20) if self._reply else wait_ms):
             return False
@@ -67,7 +76,8 @@ class Link:
             byte = sys.stdin.buffer.read(1)
             if byte in (b"\n", b"\r"):
                 line, self._line = self._line, bytearray()
-                self._answer(line, from_ms)
+                self._answering = self._answer(line) if line else None
+                self._go_on(from_ms)
                 return
             if len(self._line) < _MAX_LINE:
                 self._line.extend(byte)
@@ -76,35 +86,46 @@ class Link:
 
     def _write(self) -> bool:
         for packet in range(_PACKETS_A_PASS):
+            while self._unsent and len(self._reply) < _PACKET:
+                piece = next(self._unsent, None)
+                if piece is None:
+                    self._unsent, piece = None, b" " * (-(len(self._reply) + 2) % _PACKET) + b"\r\n"
+                self._reply += piece
             if not (self._reply and self._writable.poll(0)):
                 return packet > 0
             sys.stdout.buffer.write(self._reply[:_PACKET])
             self._reply = self._reply[_PACKET:]
         return True
 
-    def _answer(self, line: bytearray, from_ms: "Any") -> None:
-        if not line:
-            return
-        text = _HINT
-        if line[0] == ord("@"):
-            asked: dict = {}
-            try:
-                asked = messages.decode(line.decode())
-                reply = self._obey(asked)
-            except (ValueError, TypeError, KeyError) as error:
-                reply = {"error": str(error)}
-            reply["n"] = asked.get("n")
-            self.has_host = True
+    def _go_on(self, from_ms: "Any") -> None:
+        for _ in self._answering or ():
             if ticks_diff(ticks_ms(), from_ms) > _SLICE_MS:
-                self._unsaid = reply
                 return
-            text = messages.encode(reply)
-        self.say(text)
+        self._answering = None
+
+    def _answer(self, line: bytearray) -> "Iterator[None]":
+        """Decoding and obeying are a slice each. The reply is encoded as the port takes it."""
+        if line[0] != ord("@"):
+            self.say(_HINT)
+            return
+        self.has_host = True
+        asked: dict = {}
+        try:
+            asked = messages.decode(line.decode())
+            yield None
+            reply = self._obey(asked)
+        except (ValueError, TypeError, KeyError) as error:
+            reply = {"error": str(error)}
+        reply["n"] = asked.get("n")
+        self._send(messages.framed(_with_settings(reply) if asked.get("do") == "hello" else pieces(reply)))
 
     def say(self, text: str) -> None:
         """Queue a line in place of any that is still unsent."""
-        data = ("\n" if self._reply else "").encode() + text.encode()  # The newline ends a reply that was given up.
-        self._reply = data + b" " * (-(len(data) + 2) % _PACKET) + b"\r\n"
+        self._send(iter((text.encode(),)))
+
+    def _send(self, line: "Iterator[bytes]") -> None:
+        self._reply = b"\n" if self._reply or self._unsent else b""  # The newline ends a line that was given up.
+        self._unsent = line
 
     def _obey(self, asked: dict) -> "dict[str, Any]":
         controller, verb = self._controller, asked.get("do")
@@ -114,7 +135,7 @@ class Link:
             status["step_count"] = controller.history.step_count
             return status
         if verb == "hello":
-            return {"description": controller.rig.description, "cell": _stored("cell.json")}
+            return {}  # The settings are added as text.
         if verb == "history":
             return {"sample": controller.history.sample_after(asked["after_s"])}
         if verb == "result":

@@ -3,13 +3,26 @@
 import json
 from binascii import crc32
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Iterator
+
 VERSION = 1
 _HEAD = "@PA%d" % VERSION
 
 
 def encode(message: dict) -> str:
-    body = json.dumps(message, separators=(",", ":"))
-    return "%s %s *%08x" % (_HEAD, body, crc32(body.encode()))
+    return b"".join(framed([json.dumps(message, separators=(",", ":")).encode()])).decode()
+
+
+def framed(body: "Iterable[bytes]") -> "Iterator[bytes]":
+    """The line for a message's JSON, piece by piece."""
+    crc = 0
+    yield (_HEAD + " ").encode()
+    for piece in body:
+        crc = crc32(piece, crc)
+        yield piece
+    yield (" *%08x" % crc).encode()
 
 
 def decode(line: str) -> dict:

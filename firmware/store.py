@@ -7,9 +7,25 @@ import json
 import os
 from binascii import crc32
 
+from firmware.json_pieces import PIECE_BYTES, pieces
+
 VERSION = 1
 _MAGIC = "packalign-store"
 _MAX_BYTES = 12_000
+
+
+def _examine(path: str) -> "tuple[int, int, int, int]":
+    """A whole copy's version, sequence, CRC of the JSON and length of the first line. Raises ValueError otherwise."""
+    with open(path, "rb") as file:
+        head, piece = file.read(PIECE_BYTES).split(b"\n", 1)
+        magic, version, sequence, expected = head.decode().split()
+        crc, stamped, size = 0, crc32((version + " " + sequence).encode()), 0
+        while piece and size <= _MAX_BYTES:
+            crc, stamped, size = crc32(piece, crc), crc32(piece, stamped), size + len(piece)
+            piece = file.read(PIECE_BYTES)
+    if magic != _MAGIC or int(expected, 16) != stamped:
+        raise ValueError
+    return int(version), int(sequence), crc, len(head) + 1
 
 
 class Store:
@@ -22,38 +38,40 @@ class Store:
 
     def load(self) -> dict:
         """The newest whole record, or an empty one."""
-        newest: dict = {}
-        self._sequence, self._crc = 0, None
+        self._sequence, self._crc, newest = 0, None, None
         for parity in (0, 1):
             try:
-                with open(self._path(parity), "rb") as file:
-                    head, body = file.read(_MAX_BYTES + 64).split(b"\n", 1)
-                magic, version, sequence, crc = head.decode().split()
-                whole = magic == _MAGIC and int(crc, 16) == crc32(body, crc32((version + " " + sequence).encode()))
+                version, sequence, crc, head_bytes = _examine(self._path(parity))
             except (OSError, ValueError):
                 continue
-            if whole and int(version) > VERSION:
+            if version > VERSION:
                 raise ValueError("%s is of version %s, which this firmware cannot read" % (self._path(parity), version))
-            if whole and int(sequence) > self._sequence:
-                self._sequence, self._crc, newest = int(sequence), crc32(body), json.loads(body)
-        return newest
+            if sequence > self._sequence:
+                self._sequence, self._crc, newest = sequence, crc, (self._path(parity), head_bytes)
+        if not newest:
+            return {}
+        with open(newest[0], "rb") as file:
+            file.read(newest[1])
+            return json.loads(file.read())
 
     def save(self, record: dict) -> None:
         """Stalls the processor, so call it with the outputs off. An unchanged record is not written. Raises OSError."""
-        body = json.dumps(record).encode()
-        if len(body) > _MAX_BYTES:
-            raise OSError(27)
-        if crc32(body) == self._crc:
-            return
-        sequence = self._sequence + 1
+        body, sequence = list(pieces(record)), self._sequence + 1
         stamp = "%d %d" % (VERSION, sequence)
-        head = "%s %s %08x\n" % (_MAGIC, stamp, crc32(body, crc32(stamp.encode())))
+        crc, stamped = 0, crc32(stamp.encode())
+        for piece in body:
+            crc, stamped = crc32(piece, crc), crc32(piece, stamped)
+        if sum(map(len, body)) > _MAX_BYTES:
+            raise OSError(27)
+        if crc == self._crc:
+            return
+        body.insert(0, ("%s %s %08x\n" % (_MAGIC, stamp, stamped)).encode())
         with open(self._path(sequence), "wb") as file:
-            written = file.write(head.encode()) + file.write(body)
+            written = sum(map(file.write, body))
         os.sync()  # The STM32 keeps a sector in RAM until told.
-        if written != len(head) + len(body):
+        if written != sum(map(len, body)):
             raise OSError(28)
-        self._sequence, self._crc = sequence, crc32(body)
+        self._sequence, self._crc = sequence, crc
 
     def _path(self, sequence: int) -> str:
         return self._name + (".a" if sequence % 2 else ".b")

@@ -14,8 +14,8 @@ _ESTIMATE = const(0)
 RECORD = const(1)
 TASK = const(2)
 TEND = const(3)
-_COLLECT = const(4)
-_SLOW_ESTIMATE_MS = const(8)
+_COLLECT_AFTER_MS = const(40)
+_TALK_MS = const(4)
 _LONG_SCAN_MS = const(4)
 _SHORT_CHORE_MS = const(2)
 
@@ -30,7 +30,8 @@ class Turns:
         self._full = 0  # passes in a row, up to this one
         self._owed: int | None = None
         self._from_ms: int | None = None
-        self._collect_first = False
+        self._after_talk = False
+        self.worked_ms = 0  # since the last collection
 
     def begin(self, scanned: bool) -> None:
         """After sampling. Nothing waits for ever: scans fill two passes in a row at most, and the link gives way."""
@@ -38,7 +39,8 @@ class Turns:
         self._full = self._full + 1 if self.talked or long_scan else 0
         self._owed = self.waiting.pop(0) if self.waiting and not self._full else None
         self._from_ms = None
-        self.talked = False
+        self._after_talk, self.talked = self.talked, False
+        self.worked_ms += _TALK_MS * self._after_talk
 
     def take(self, chore: int) -> bool:
         if not self._full and self._owed in (None, chore):
@@ -55,12 +57,12 @@ class Turns:
         return False
 
     def estimate(self, step: "Callable[[int], None]") -> None:
-        """Where the filter is slow, a pass of its own collects garbage first, so that no collection lands in it."""
-        if self._collect_first:
-            if self.take(_COLLECT):
-                gc.collect()
-                self._collect_first = False
-        elif self.take(_ESTIMATE):
-            from_ms = self._clock.lag_ms()
+        if self.take(_ESTIMATE):
             step(self._clock.now_ms)
-            self._collect_first = self._clock.lag_ms() - from_ms > _SLOW_ESTIMATE_MS
+
+    def collect(self) -> None:
+        """Garbage grows with the work done. Collected here, it does not reach the heap's threshold within a chore."""
+        if self.worked_ms >= _COLLECT_AFTER_MS and not self._after_talk:
+            self._from_ms = self._clock.lag_ms()
+            gc.collect()
+            self.worked_ms = self._from_ms - self._clock.lag_ms()  # The pass will be counted whole.

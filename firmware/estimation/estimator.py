@@ -55,6 +55,7 @@ class Estimator:
         """Begin from the last scan, in slices. `request` is the job's. `steady` means under a load that holds still."""
         told, error = request["soc_pct"], request["capacity_error"]
         self._begin(request, bool(told) and not error)
+        yield None
         for row in range(self._rig.rows):
             ohm = request["resistance_mohm"] and request["resistance_mohm"][row] / 1000
             volts, capacity_ah = self._sampler.row_v(row), request["capacity_ah"][row]
@@ -95,17 +96,19 @@ class Estimator:
 
     def summary(self) -> dict:
         """For the journal and the result: SOC in hundredths of a point, capacity in mAh, resistance in µΩ."""
+        return dict(self.columns())
+
+    def columns(self) -> "Iterator[tuple[str, list[int]]]":
+        """The summary's items, each a slice of work."""
         rows, found = range(self._rig.rows), self.filter
-        return {
-            "soc": [round(self.soc(row) * 1e4) for row in rows],
-            "error": [int(error * 1e4) + 1 for error in self.errors],
-            "capacity": [round(found.capacity_ah(row) * 1e3) for row in rows],
-            "capacity_error": [round(found.capacity_error_ah(row) * 1e3) for row in rows],
-            "resistance": [round(found.resistance_ohm(row) * 1e6) for row in rows],
-            "resistance_error": [round(found.resistance_error_ohm(row) * 1e6) for row in rows],
-            "branch": [round(100 * found.branch(row)) for row in rows],
-            "leak": [round(1e3 * self.audit.leaks_a.get(row, 0.0)) for row in rows],
-        }
+        yield "soc", [round(self.soc(row) * 1e4) for row in rows]
+        yield "error", [int(error * 1e4) + 1 for error in self.errors]
+        yield "capacity", [round(found.capacity_ah(row) * 1e3) for row in rows]
+        yield "capacity_error", [round(found.capacity_error_ah(row) * 1e3) for row in rows]
+        yield "resistance", [round(found.resistance_ohm(row) * 1e6) for row in rows]
+        yield "resistance_error", [round(found.resistance_error_ohm(row) * 1e6) for row in rows]
+        yield "branch", [round(100 * found.branch(row)) for row in rows]
+        yield "leak", [round(1e3 * self.audit.leaks_a.get(row, 0.0)) for row in rows]
 
     def sweep(self, now_ms: int, trust: bool) -> None:
         """Update every row in the next passes. With `trust`, even one whose wires carried current in the last scan."""

@@ -73,9 +73,9 @@ class Filter:
 
     def __init__(self, profile: "Profile", count: int) -> None:
         self.profile = profile
-        self._x = [array("f", [0.0] * _FIELDS) for _ in range(count)]
-        self._d = [array("f", [0.0] * _STATES) for _ in range(count)]
-        self._u = [array("f", [0.0] * (_STATES * (_STATES - 1) // 2)) for _ in range(count)]
+        self._x = tuple(array("f", [0.0] * _FIELDS) for _ in range(count))
+        self._d = tuple(array("f", [0.0] * _STATES) for _ in range(count))
+        self._u = tuple(array("f", [0.0] * (_STATES * (_STATES - 1) // 2)) for _ in range(count))
         # Divided by a cell's ampere-seconds, these give its ohms.
         self._r1_vs = profile.r1_ohm * profile.capacity_ah * 3600
         self._r2_vs = profile.r2_ohm * profile.capacity_ah * 3600

@@ -5,6 +5,8 @@ bleed resistors take from all at once. The least time is convex in c, so a golde
 Charge is in ampere-seconds. Each planner is a generator that yields between slices and returns a Plan.
 """
 
+from array import array
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Generator, Sequence
@@ -42,8 +44,8 @@ class _Sums:
     """How far the values lie above or below any mark, in all, in logarithmic time."""
 
     def __init__(self, values: "Sequence[float]") -> None:
-        self.sorted = sorted(values)
-        self._totals = [0.0]
+        self.sorted = array("d", sorted(values))  # A list would take more than twice the heap.
+        self._totals = array("d", [0.0])
         for value in self.sorted:
             self._totals.append(self._totals[-1] + value)
 
@@ -89,12 +91,13 @@ def _least_time(common: float, lows: _Sums, highs: _Sums, means: Means, limit_s:
     return limit_s
 
 
-def align(lows: "list[float]", highs: "list[float]", means: Means) -> "Generator[None, None, Plan]":
+def align(lows: "Sequence[float]", highs: "Sequence[float]", means: Means) -> "Generator[None, None, Plan]":
     """Give cell k between `lows[k]` and `highs[k]`. Without a charger the time may be NEVER_S."""
     if max(lows) <= 0 <= min(highs):
         return Plan(0.0, 0.0, [0.0] * len(lows), [0.0] * len(lows))
     if not means.equalizer_a:
         return _bleed_only(lows, highs, means)
+    lows, highs = array("d", lows), array("d", highs)
     low_sums, high_sums = _Sums(lows), _Sums(highs)
     yield None
     # The equalizer alone can bring every cell to the mean need, and the charger can do the rest.
@@ -120,7 +123,7 @@ def align(lows: "list[float]", highs: "list[float]", means: Means) -> "Generator
     return _share_out(best, best_s, lows, highs, means)
 
 
-def _share_out(common: float, time_s: float, lows: "list[float]", highs: "list[float]", means: Means) -> Plan:
+def _share_out(common: float, time_s: float, lows: "Sequence[float]", highs: "Sequence[float]", means: Means) -> Plan:
     count, eta, bled = len(lows), means.efficiency, means.bleed_a * time_s
     moves = [max(low - common, min(0.0, high + bled - common)) for low, high in zip(lows, highs)]
     charger = common + sum(move / eta if move > 0 else move * eta for move in moves) / count
@@ -141,7 +144,7 @@ def _share_out(common: float, time_s: float, lows: "list[float]", highs: "list[f
     return Plan(time_s, charger, moves, bleeds)
 
 
-def _bleed_only(lows: "list[float]", highs: "list[float]", means: Means) -> Plan:
+def _bleed_only(lows: "Sequence[float]", highs: "Sequence[float]", means: Means) -> Plan:
     least_high, both_a = min(highs), means.charger_a + means.bleed_a
     common = max(max(lows), min(0.0, least_high * means.charger_a / both_a))
     bleeds = [max(0.0, common - high) for high in highs]

@@ -23,19 +23,8 @@ def optimal(view: "View") -> "Generator[Wish | None, None, str | None]":
     rests = 0
     while not view.met():
         yield None
-        plan = yield from _plan(view, margins)
-        yield None
-        cell = _most_pressing(view, plan)
-        least_as = _LEAST_MOVE * min(view.capacities_as)
-        charger_as = plan.charger_as if abs(plan.charger_as) > least_as else 0.0
-        if cell is not None or charger_as or max(plan.bleeds) > least_as:
-            started_ms = view.now_ms()
-            yield from Transfer(view, charger_as, plan.bleeds).run(
-                cell, 0 if cell is None else plan.moves[cell], _STEP_S
-            )
-            yield None
-            if view.now_ms() - started_ms > 1000 * (_REST_S if rests else 0):
-                continue
+        if (yield from _take_step(view, (yield from _plan(view, margins)))) > 1000 * (_REST_S if rests else 0):
+            continue
         if (yield from view.rest(_REST_S)):
             break
         rests += 1
@@ -57,10 +46,26 @@ def _plan(view: "View", margins: "list[float]") -> "Generator[None, None, planni
         means.thrift = _THRIFT
     yield None
     if goal.level is None:
-        plan = yield from planning.balance(socs, view.capacities_as, reaches, means)
+        planner = planning.balance(socs, view.capacities_as, reaches, means)
     else:
-        plan = yield from planning.align(*planning.needs(socs, view.capacities_as, level, reaches), means)
+        planner = planning.align(*planning.needs(socs, view.capacities_as, level, reaches), means)
+    socs = reaches = []  # A plan is when the heap is fullest.
+    plan = yield from planner
+    yield None
     return plan
+
+
+def _take_step(view: "View", plan: planning.Plan) -> "Generator[Wish | None, None, int]":
+    """Returns how many ms it took: 0 if nothing is worth doing."""
+    cell = _most_pressing(view, plan)
+    least_as = _LEAST_MOVE * min(view.capacities_as)
+    charger_as = plan.charger_as if abs(plan.charger_as) > least_as else 0.0
+    if cell is None and not charger_as and max(plan.bleeds) <= least_as:
+        return 0
+    started_ms = view.now_ms()
+    yield from Transfer(view, charger_as, plan.bleeds).run(cell, 0 if cell is None else plan.moves[cell], _STEP_S)
+    yield None
+    return view.now_ms() - started_ms
 
 
 def _most_pressing(view: "View", plan: planning.Plan) -> "int | None":

@@ -70,6 +70,12 @@ class TestStore(unittest.TestCase):
                 self.assertRaises(OSError, first.save, record(number))
             self.assertEqual(store(board)[1], record(1))
 
+    def test_a_record_of_many_pieces_opens(self):
+        with OnBench() as board:
+            long = {"job": {"column %d" % k: [k] * 120 for k in range(9)}, "none": {}}
+            store(board)[0].save(long)
+            self.assertEqual(store(board)[1], long)
+
     def test_version_1_as_written_opens(self):
         with OnBench() as board:
             board.bench.mcu.flash.files["settings.a"] = b'packalign-store 1 7 622d8d1a\n{"gains": {"pack shunt": 1.01}}'
