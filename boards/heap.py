@@ -8,7 +8,7 @@ import gc
 import sys
 
 _PACKING_BYTES = 6144
-_CLEAR_BYTES = 28_000
+_AMPLE_BYTES = 45_000
 
 
 def pack() -> None:
@@ -18,10 +18,10 @@ def pack() -> None:
 
 
 def settle() -> None:
-    """From now on, collect while the top of the heap is still clear for large objects. The loop mostly does sooner."""
+    """From now on, a small heap collects often, to keep its top clear. In a large one the loop chooses the moment."""
     gc.collect()
     free = gc.mem_free()
-    gc.threshold(max(free // 6, free - _CLEAR_BYTES))
+    gc.threshold(free // 6 if free < _AMPLE_BYTES else free * 7 // 8)
 
 
 def forget(*names: str) -> None:

@@ -116,7 +116,7 @@ class Controller:
             raise ValueError("a job is paused: resume it or stop it first")
         job = Job(self, new_record(request.checked(asked, self.rig)))
         if not self.task:
-            self.sampler.due_ms = 0
+            self.sampler.due_ms, self.turns.talked = -HURRY_MS, True  # A scan, and no chore.
             self.step()
         refusal = outside_limits(self)
         if refusal:

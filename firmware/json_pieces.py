@@ -13,15 +13,27 @@ PIECE_BYTES = const(256)
 
 def pieces(record: dict) -> "Iterator[bytes]":
     """Cut only between the members of a dictionary, at any depth."""
-    text = b"{"
-    for key, value in sorted(record.items()):  # A copy, since the record may change between two pieces.
-        if isinstance(value, dict):
-            yield text + json.dumps(str(key)).encode() + b":"
-            yield from pieces(value)
-            text = b","
+    small, large = {}, []  # Copies, since the record may change between two pieces.
+    for key, value in record.items():
+        if value and isinstance(value, (dict, list)):
+            large.append((str(key), value))
         else:
-            if len(text) >= PIECE_BYTES:
-                yield text
-                text = b""
-            text += json.dumps({key: value}, separators=(",", ":"))[1:-1].encode() + b","
-    yield text.rstrip(b",") + b"}"
+            small[key] = value
+    text, comma = _dumps(small)[:-1], b"," if small else b""
+    small.clear()
+    large.sort()
+    for key, value in large:
+        text += comma + _dumps(key) + b":"
+        comma = b","
+        if len(text) >= PIECE_BYTES or isinstance(value, dict):
+            yield text
+            text = b""
+        if isinstance(value, dict):
+            yield from pieces(value)
+        else:
+            text += _dumps(value)
+    yield text + b"}"
+
+
+def _dumps(value: object) -> bytes:
+    return json.dumps(value, separators=(",", ":")).encode()

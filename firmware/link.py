@@ -85,7 +85,10 @@ class Link:
                 return
 
     def _write(self) -> bool:
+        from_ms = ticks_ms()
         for packet in range(_PACKETS_A_PASS):
+            if packet and ticks_diff(ticks_ms(), from_ms) > _SLICE_MS:
+                break
             while self._unsent and len(self._reply) < _PACKET:
                 piece = next(self._unsent, None)
                 if piece is None:

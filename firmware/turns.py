@@ -15,7 +15,9 @@ RECORD = const(1)
 TASK = const(2)
 TEND = const(3)
 _COLLECT_AFTER_MS = const(40)
-_TALK_MS = const(4)
+_TALK_MS = const(8)
+_SLOW_SCAN_MS = const(12)
+_SLOW_ESTIMATE_MS = const(8)
 _LONG_SCAN_MS = const(4)
 _SHORT_CHORE_MS = const(2)
 
@@ -30,7 +32,7 @@ class Turns:
         self._full = 0  # passes in a row, up to this one
         self._owed: int | None = None
         self._from_ms: int | None = None
-        self._after_talk = False
+        self._after_talk = self._collect_first = False
         self.worked_ms = 0  # since the last collection
 
     def begin(self, scanned: bool) -> None:
@@ -57,12 +59,18 @@ class Turns:
         return False
 
     def estimate(self, step: "Callable[[int], None]") -> None:
-        if self.take(_ESTIMATE):
+        """Where the filter is slow it makes the most garbage, so the pass before it collects."""
+        if self._collect_first:
+            self._collect_first, self.worked_ms = False, self.worked_ms + _COLLECT_AFTER_MS
+        elif self.take(_ESTIMATE):
+            from_ms = self._clock.lag_ms()
             step(self._clock.now_ms)
+            self._collect_first = self._clock.lag_ms() - from_ms > _SLOW_ESTIMATE_MS
 
     def collect(self) -> None:
         """Garbage grows with the work done. Collected here, it does not reach the heap's threshold within a chore."""
-        if self.worked_ms >= _COLLECT_AFTER_MS and not self._after_talk:
-            self._from_ms = self._clock.lag_ms()
-            gc.collect()
-            self.worked_ms = self._from_ms - self._clock.lag_ms()  # The pass will be counted whole.
+        if self.worked_ms >= _COLLECT_AFTER_MS and self._from_ms is None and not self._after_talk:
+            lag_ms = self._clock.lag_ms()
+            if lag_ms <= _SLOW_SCAN_MS or self.worked_ms >= 3 * _COLLECT_AFTER_MS:
+                gc.collect()
+                self._from_ms, self.worked_ms = lag_ms, lag_ms - self._clock.lag_ms()  # The pass is counted whole.

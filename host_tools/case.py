@@ -33,6 +33,7 @@ class Case:
     pybamm: str | None = None
     ambient_c: float = 25.0
     ticks_start_us: int = 0
+    compact: bool = False
 
     @cached_property
     def cell(self) -> Profile:

@@ -14,6 +14,8 @@ class _Unsaid(str):
 
 DEFAULT_RIG = _Unsaid("forward")
 
+IMAGES = ("plain", "compact")
+
 
 def number(low: float, high: float) -> Callable[[str], float]:
     def parse(text: str) -> float:
@@ -61,6 +63,7 @@ def add_simulator(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--fault", action="append", metavar="NAME@SECONDS[:CELL]", help="inject a fault; repeats")
     group.add_argument("--pybamm", metavar="MODEL[:PARAMETERS]", help="take the cells from PyBaMM: SPM, SPMe or DFN")
     group.add_argument("--interpreter", choices=("cpython", "micropython"), help="what runs the firmware")
+    group.add_argument("--image", choices=IMAGES, help="the form of the code, as for `flash` (default: plain)")
 
 
 def add_output(parser: argparse.ArgumentParser, files: bool = True) -> None:

@@ -51,6 +51,7 @@ def from_pack(args: argparse.Namespace, pack: Pack, profile: dict[str, Any] | No
     case.nominal_ah, case.load = args.capacity, load
     case.seed, case.ideal = getattr(args, "seed", None) or 0, getattr(args, "ideal", False)
     case.interpreter = getattr(args, "interpreter", None) or "cpython"
+    case.compact = getattr(args, "image", None) == "compact"
     case.pybamm = getattr(args, "pybamm", None)
     case.faults = [_fault(text, len(rows) * rows[0].series) for text in getattr(args, "fault", None) or ()]
     return case

@@ -19,7 +19,7 @@ from host_tools.report.wording import printable
 from host_tools.session import Message, RefusedError, Session, Talk
 
 POLL_S = 2.0
-_SIMULATOR_ONLY = ("load", "seed", "ideal", "fault", "interpreter", "pybamm")
+_SIMULATOR_ONLY = ("load", "seed", "ideal", "fault", "interpreter", "pybamm", "image")
 _FLASHED = ("equalizer_current", "charger_current", "bleed_current")
 
 

@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -98,9 +99,32 @@ def run_session(case: Case, session: Session, tamper: Callable[..., None] | None
         if part:
             raise InputError(f"--fault {name} does not apply: the {case.description['name']} rig has no {part}")
     if case.interpreter == "micropython":
-        return _under_micropython(setup, session)
+        with _compact_folder(case) as folder:
+            return _under_micropython(setup, session, folder)
     with _ctrl_c_for_the_host():
-        return Runner(bench, session, tamper).run()
+        return Runner(bench, session, tamper, _compact_sources(case) if case.compact else None).run()
+
+
+def _compact_sources(case: Case) -> dict[str, str]:
+    from host_tools.linker.link import link
+
+    return link(case.description).by_import_name()
+
+
+@contextmanager
+def _compact_folder(case: Case) -> Iterator[str | None]:
+    """A folder with the compact image, in which MicroPython is to look first."""
+    if not case.compact:
+        yield None
+        return
+    from host_tools.flashing.image import compact_image
+    from host_tools.virtual_board import host_arch
+
+    with tempfile.TemporaryDirectory(prefix="packalign-compact-") as folder:
+        for name, data in compact_image(case.description, case.profile, host_arch()).items():
+            Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
+            Path(folder, name).write_bytes(data)
+        yield folder
 
 
 class _Interrupt(BaseException):
@@ -131,11 +155,12 @@ def micropython_path() -> str:
     return found
 
 
-def _under_micropython(setup: Message, session: Session) -> Message:
+def _under_micropython(setup: Message, session: Session, folder: str | None) -> Message:
     root = Path(sim_hal.__file__).parent.parent
-    code = f"import sys; sys.path[:] = [{str(root)!r}, '.frozen']; import sim_hal.pipe; sim_hal.pipe.main()"
+    path = [""] * bool(folder) + [str(root), ".frozen"]
+    code = f"import sys; sys.path[:] = {path!r}; import sim_hal.pipe; sim_hal.pipe.main()"
     command = [micropython_path(), "-X", "heapsize=16M", "-c", code]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as child:
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, cwd=folder) as child:
         assert child.stdin and child.stdout
         try:
             answer: Any = setup

@@ -16,7 +16,7 @@ from typing import IO, Any, Self
 from host_tools.case import Case
 from host_tools.errors import InputError
 from host_tools.flashing.device import arch_of
-from host_tools.flashing.image import image
+from host_tools.flashing.image import compact_image, image
 from host_tools.flashing.install import RECORD, record_of
 from host_tools.virtual_cable import Cable
 from sim_hal import faults
@@ -28,7 +28,7 @@ _ANSWER_S = 30
 
 
 @functools.cache
-def _arch() -> str | None:
+def host_arch() -> str | None:
     """The virtual board's processor is this computer's."""
     command = [*_MICROPYTHON, "-c", "import sys; print(sys.implementation._mpy)"]
     run = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
@@ -148,5 +148,5 @@ def for_case(case: Case, speed: float, blank: bool = False, flash: Path | None =
             raise InputError(f"--fault {name} does not apply: the {case.description['name']} rig has no {part}")
     if blank:
         return VirtualBoard(setup, {}, speed, flash)
-    files = image(setup["description"], setup["firmware_profile"], _arch())
+    files = (compact_image if case.compact else image)(setup["description"], setup["firmware_profile"], host_arch())
     return VirtualBoard(setup, files | {RECORD: record_of(files)}, speed, flash)

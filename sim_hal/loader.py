@@ -1,6 +1,7 @@
 """Boots the unchanged board code on a simulated microcontroller, with fresh modules each time."""
 
 import builtins
+import io
 import sys
 
 from sim_hal.mcu.core import Mcu
@@ -22,10 +23,17 @@ def _identity(value: object) -> object:
 class _CPythonLoader:
     """Each board module gets private built-ins, so the host's own `time` and `open` are left alone."""
 
-    def __init__(self, mcu: Mcu) -> None:
+    def __init__(self, mcu: Mcu, image: "dict[str, str] | None") -> None:
+        self._image = image
+        self._tops = {name.partition(".")[0] for name in image or ()}.union(BOARD_PACKAGES)
         self._loaded: dict[str, Any] = {}
         self._replaced = board_modules(mcu, self._loaded)
         self._replaced["micropython"] = Module(const=_identity, viper=_identity, native=_identity)
+        if image:  # Its pages are imported from `image`, so the archive and its file system have nothing to do.
+            self._replaced["io"] = Module(open=lambda path, mode: io.BytesIO())
+            self._replaced["vfs"] = Module(mount=lambda files, point: None, umount=lambda point: None)
+            self._replaced["deflate"] = Module()
+            self._replaced["sys"].path = []  # type: ignore[attr-defined]
         self._builtins = dict(vars(builtins), __import__=self._import, open=mcu.flash.open)
         self._builtins.update(ptr8=_identity, ptr16=_identity, ptr32=_identity)
         self._builtins["print"] = lambda *words, end="\n": mcu.usb.write(" ".join(map(str, words)) + end)
@@ -34,7 +42,7 @@ class _CPythonLoader:
         if name in self._replaced:
             return self._replaced[name]
         top = name.partition(".")[0]
-        if top not in BOARD_PACKAGES:
+        if top not in self._tops and top not in self._loaded:
             return builtins.__import__(name, scope, local, names, level)
         module = self.load(name)
         for member in names or ():
@@ -43,6 +51,8 @@ class _CPythonLoader:
         return module if names else self._loaded[top]
 
     def _find(self, name: str) -> "Any":
+        if self._image:
+            return self._find_in_image(self._image, name)
         if name not in _compiled:
             _compiled[name] = None
             for ending in ("/__init__.py", ".py"):
@@ -53,6 +63,15 @@ class _CPythonLoader:
                 except OSError:
                     continue
         return _compiled[name]
+
+    def _find_in_image(self, image: "dict[str, str]", name: str) -> "Any":
+        is_package = name not in image and any(other.startswith(name + ".") for other in image)
+        if not (is_package or name in image):
+            return None
+        key = name, image.get(name, "")
+        if key not in _compiled:
+            _compiled[key] = compile(key[1], name + "/__init__.py" * is_package, "exec")
+        return _compiled[key]
 
     def load(self, name: str) -> "Any":
         if name not in self._loaded:
@@ -101,6 +120,9 @@ class _MicroPythonLoader:
         sys.modules.update(self._saved)
 
 
-def loader(mcu: Mcu) -> "_CPythonLoader | _MicroPythonLoader":
-    """An object whose `load(name)` imports a board module, until its `close()`."""
-    return _MicroPythonLoader(mcu) if sys.implementation.name == "micropython" else _CPythonLoader(mcu)
+def loader(mcu: Mcu, image: "dict[str, str] | None" = None) -> "_CPythonLoader | _MicroPythonLoader":
+    """An object whose `load(name)` imports a board module, until its `close()`.
+
+    Under CPython, `image` is the source of each module of a compact image. MicroPython finds one on its path.
+    """
+    return _MicroPythonLoader(mcu) if sys.implementation.name == "micropython" else _CPythonLoader(mcu, image)

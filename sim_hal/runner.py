@@ -46,10 +46,13 @@ class Runner:
     """`host(now_s, reply, true_soc_pct)` returns (seconds to wait, line to send), or None when it has finished.
 
     `reply` is the board's answer to the last line, or None if none came.
-    `tamper(load)`, for tests, may alter the board's modules before each boot.
+    `tamper(load)`, for tests, may alter the board's modules before each boot. `image` is that of sim_hal.loader.
     """
 
-    def __init__(self, bench: Bench, host: "Callable", tamper: "Callable | None" = None) -> None:
+    def __init__(
+        self, bench: Bench, host: "Callable", tamper: "Callable | None" = None, image: "dict[str, str] | None" = None
+    ) -> None:
+        self._image = image
         self._bench = bench
         self._host = host
         self._tamper = tamper
@@ -97,7 +100,7 @@ class Runner:
                 delay_us = OUTAGE_US if cut else BOOT_US
 
     def _boot(self) -> None:
-        modules = loader(self._bench.mcu)
+        modules = loader(self._bench.mcu, self._image)
         try:
             if self._tamper:
                 self._tamper(modules.load)

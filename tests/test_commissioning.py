@@ -55,7 +55,8 @@ def at_the_repl(board, typed, shown):
         return [*said, "^C", *terminal.read_until().splitlines()]
 
 
-def test_the_transcript_is_what_the_board_says(tmp_path, capsys, monkeypatch):
+@pytest.mark.parametrize("compact", [False, True])
+def test_the_transcript_is_what_the_board_says(compact, tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(ROOT)
     wrong = []
     with virtual_board(*shlex.split(re.search(r"`packalign board (.*?)`", PAGE)[1]), speed=400, blank=True) as board:
@@ -63,6 +64,8 @@ def test_the_transcript_is_what_the_board_says(tmp_path, capsys, monkeypatch):
         for prompt, typed, shown in steps():
             if prompt == "$":
                 words = shlex.split(typed.replace("/dev/ttyACM0", board.port).replace("out/", f"{tmp_path}/"))
+                if compact and words[1] == "flash":
+                    words, shown = [*words, "--image", "compact"], ["...", shown[-1]]
                 assert main(words[1:]) == 0, typed
                 said = capsys.readouterr().out.replace(f"{tmp_path}/", "out/").replace(board.port, "/dev/ttyACM0")
                 said = said.splitlines()

@@ -13,10 +13,10 @@ RIGS = [name for name in rigs.names() if not name.startswith("sc-") or name == "
 BY_HAND = {"passive": "bleed(20)", "smsc": "pair({}, {}, 20)"}
 
 
-@pytest.mark.parametrize("rig", RIGS)
-def test_console_and_job(rig, tmp_path):
+@pytest.mark.parametrize(("rig", "image"), [*((rig, "plain") for rig in RIGS), ("smsc", "compact"), ("cuk", "compact")])
+def test_console_and_job(rig, image, tmp_path):
     size = ["--cells", 4] if rig in ("forward", "passive", "cuk") else ["--cells", 40] if rig == "three-port" else []
-    with virtual_board("--rig", rig, *size, speed=1000) as bench:
+    with virtual_board("--rig", rig, *size, "--image", image, speed=1000) as bench:
         board = Board(bench.port, bench)
         assert "passes its self-test" in board.console("status(); cells(); selftest()")
         job = ["align", "--target", 60] if "align" in board.description()["commands"] else ["balance"]

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from host_tools import rig_case
+from host_tools import job_options, rig_case
 
 
 def add_parser(subparsers: Any) -> None:
@@ -15,6 +15,11 @@ def add_parser(subparsers: Any) -> None:
     )
     parser.add_argument("--port", required=True, metavar="DEVICE", help="a board that runs MicroPython 1.28 or 1.29")
     parser.add_argument("--settings-only", action="store_true", help="the code is frozen in, or installed by mip")
+    parser.add_argument(
+        "--image",
+        choices=job_options.IMAGES,
+        help="compact takes about half the heap (default: what the board has now, or else plain where that fits)",
+    )
     parser.add_argument("--force", action="store_true", help="flash although a job is running, which pauses it")
     rig_case.add_arguments(parser, "a pack file, for the number of cells and their capacity")
     parser.set_defaults(rig=None)

@@ -13,7 +13,7 @@ from host_tools import link, rig_case
 from host_tools.errors import InputError
 from host_tools.flashing import image
 from host_tools.flashing.device import Device, connect
-from host_tools.flashing.install import install, room_for
+from host_tools.flashing.install import install, recorded, room_for
 from host_tools.make_case import is_rig_file, rig_choice
 from host_tools.on_board import case_of, converse
 from host_tools.report.wording import printable
@@ -21,7 +21,7 @@ from host_tools.rig_file import read_rig_file
 from host_tools.session import Message, Session, Talk
 
 _BOARDS = {"rp2": "pico", "pyboard": "pyboard"}
-_NOT_SETTINGS = ("command", "run", "port", "board", "rig", "settings_only", "force")
+_NOT_SETTINGS = ("command", "run", "port", "board", "rig", "settings_only", "force", "image")
 _STARTING_S = 60  # Sources that mip has installed are compiled at each boot.
 _HEAP_PER_BYTE = 1.4  # of the files, as measured on the emulated Pico with 20 cells
 _AGAIN = "The outputs stay off; run the same command again."
@@ -66,24 +66,41 @@ def _prepare(device: Device, args: argparse.Namespace, board: str | None) -> dic
         raise InputError(f"{args.port} is a {found}, not a {board}")
     description, profile = _settings(device, args, found)
     if args.settings_only:
+        if args.image:
+            raise InputError("--settings-only installs no code, so it cannot go with --image")
         for module in ("boards.console", description["module"]):
             if not device.can_import(module):
                 raise InputError(f"the board has no module {module}: leave out --settings-only")
         return image.settings(description, profile)
-    files = image.image(description, profile, identity.arch)
+    was_compact = image.ARCHIVE in recorded(device)
+    for form in [args.image] if args.image else ["compact"] if was_compact else ["plain", "compact"]:
+        if form == "plain":
+            files = image.image(description, profile, identity.arch)
+            refusal = _misfit(device, files, round(_HEAP_PER_BYTE * sum(map(len, files.values()))))
+        else:
+            files = image.compact_image(description, profile, identity.arch)
+            refusal = _misfit(device, files, image.compact_heap_bytes(description))
+        if not refusal:
+            if form == "compact":
+                print("Installing the compact image.")
+            return files
+    raise InputError(refusal)
+
+
+def _misfit(device: Device, files: dict[str, bytes], heap_bytes: int) -> str:
+    """Why the board cannot take these files, if it cannot."""
     needed, room = room_for(device, files)
+    if heap_bytes > (heap_room := device.heap_bytes()):
+        return (
+            f"this rig needs about {heap_bytes / 1000:.0f} kB of heap, and the board has {heap_room // 1000} kB. "
+            "Freeze the firmware with manifest.py."
+        )
     if needed > room:
-        raise InputError(
+        return (
             f"this rig needs {needed // 1000} kB, and the board has room for {room // 1000} kB. "
             "Delete files from it, or freeze the firmware with manifest.py."
         )
-    needed, room = round(_HEAP_PER_BYTE * sum(map(len, files.values()))), device.heap_bytes()
-    if needed > room:
-        raise InputError(
-            f"this rig needs about {needed / 1000:.0f} kB of heap, and the board has {room // 1000} kB. "
-            "Freeze the firmware with manifest.py."
-        )
-    return files
+    return ""
 
 
 def _settings(device: Device, args: argparse.Namespace, board: str) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -1,14 +1,20 @@
 """Every file that a board needs for one rig."""
 
 import json
+import struct
+import zlib
 from typing import Any
 
-from host_tools.flashing.modules import compile_module, needed_by, strings_in
+from host_tools.flashing.modules import compile_module, compile_source, needed_by, strings_in
+from host_tools.linker.link import CORE, link
 
+ARCHIVE = "firmware.bin"
 _BOOT = "import boards.boot\nfrom boards.console import *\n"
 # As a USB drive the flash would have two writers, the host and the journal.
 _NO_DRIVE = 'import pyb\npyb.usb_mode("VCP")\n'
 _MAIN = "import boards.main\n"
+_COMPACT_MAIN = "import boards.start\nboards.start.main(globals())\n"
+_WINDOW_BITS = 10  # The board needs this much heap to inflate.
 
 
 def sources(description: dict[str, Any]) -> list[str]:
@@ -29,3 +35,30 @@ def image(description: dict[str, Any], profile: dict[str, Any], arch: str | None
     """By path on the board. `arch` is mpy-cross's name for its processor."""
     compiled = {path.removesuffix(".py") + ".mpy": compile_module(path, arch) for path in sources(description)}
     return compiled | settings(description, profile)
+
+
+def compact_image(description: dict[str, Any], profile: dict[str, Any], arch: str | None) -> dict[str, bytes]:
+    """The same firmware, linked so as to take little more than half the heap."""
+    linked = link(description)
+    files = {
+        module.replace(".", "/") + ".mpy": compile_source(source, "compact", arch)
+        for module, source in linked.modules.items()
+    }
+    files[ARCHIVE] = _archive([compile_source(source, "compact", arch) for source in linked.pages], linked.deflated)
+    return files | settings(description, profile) | {"main.py": _COMPACT_MAIN.encode()}
+
+
+def _archive(pages: list[bytes], deflated: int) -> bytes:
+    """As boards/pages.py reads it."""
+    head, body = b"", b""
+    for number, page in enumerate(pages):
+        head += struct.pack("<I", 2 * (4 * len(pages) + len(body)) + (number < deflated))
+        body += zlib.compress(page, 9, _WINDOW_BITS) if number < deflated else page
+    return head + body
+
+
+def compact_heap_bytes(description: dict[str, Any]) -> int:
+    """Enough for a job that is started at the console, with 5 kB or more to work in. Fitted on the emulated Pico."""
+    linked, pack = link(description), description["pack"]
+    core, *strategies = (len(compile_source(linked.pages[n], "compact", "armv6m")) for n in (CORE, *linked.strategies))
+    return 23_500 + 2 * core + 3 * max(2200, *strategies) + pack["rows"] * (620 + 40 * pack["series"])

@@ -38,7 +38,7 @@ def _put(device: Device, path: str, data: bytes) -> None:
     device.rename(_SPARE, path)
 
 
-def _recorded(device: Device) -> set[str]:
+def recorded(device: Device) -> set[str]:
     try:
         return set(json.loads(device.read(RECORD) or b"")["files"])
     except (ValueError, KeyError, TypeError):
@@ -72,13 +72,13 @@ def room_for(device: Device, files: Mapping[str, bytes]) -> tuple[int, int]:
 
     folders = {path.rpartition("/")[0] for path in files}
     needed = taken(map(len, files.values())) + block * len(folders) + _WORKING_BYTES
-    return needed, free + taken(device.sizes({*_recorded(device), *_STORES}).values())
+    return needed, free + taken(device.sizes({*recorded(device), *_STORES}).values())
 
 
 def install(device: Device, files: Mapping[str, bytes], on_file: Callable[[str], None] = lambda path: None) -> Outcome:
     """Make the board hold `files`, which include main.py. `on_file` is called before each is dealt with."""
     outcome = Outcome()
-    ours = _recorded(device)
+    ours = recorded(device)
     if "main.py" in ours:
         device.remove("main.py")
     # MicroPython imports x.py in preference to x.mpy.
@@ -94,6 +94,8 @@ def install(device: Device, files: Mapping[str, bytes], on_file: Callable[[str],
     for path in sorted(files, key=lambda path: (path == "main.py", path == "boot.py", path)):
         on_file(path)
         if held.get(path) != _sha256(files[path]):
+            if len(files[path]) > _WORKING_BYTES:  # There may be no room for two, and without main.py none is used.
+                device.remove(path)
             _put(device, path, files[path])
             outcome.copied.append(path)
     return outcome

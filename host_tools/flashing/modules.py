@@ -74,12 +74,19 @@ def needed_by(modules: Iterable[str], root: Path = ROOT) -> list[str]:
 @functools.cache
 def compile_module(path: str, arch: str | None, root: Path = ROOT) -> bytes:
     """The .mpy file for a source. `arch` is mpy-cross's name for the processor, which viper code needs."""
+    return compile_source((root / path).read_text(encoding="utf-8"), path, arch)
+
+
+@functools.cache
+def compile_source(source: str, name: str, arch: str | None) -> bytes:
+    """`name` is what a traceback calls the file."""
     with tempfile.TemporaryDirectory() as folder:
-        output = Path(folder, "module.mpy")
+        path, output = Path(folder, "module.py"), Path(folder, "module.mpy")
+        path.write_text(source, encoding="utf-8")
         options = [f"-march={arch}"] if arch else []
         # Line numbers would take a tenth of the code's heap. A traceback still names each file and function.
-        command = [mpy_cross.mpy_cross, "-O3", *options, "-s", path, "-o", output, root / path]
+        command = [mpy_cross.mpy_cross, "-O3", *options, "-s", name, "-o", output, path]
         run = subprocess.run(command, capture_output=True, text=True)
         if run.returncode:
-            raise InputError(f"mpy-cross cannot compile {path} for {arch or 'this board'}: {run.stderr.strip()}")
+            raise InputError(f"mpy-cross cannot compile {name} for {arch or 'this board'}: {run.stderr.strip()}")
         return output.read_bytes()

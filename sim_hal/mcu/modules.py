@@ -52,6 +52,7 @@ def board_modules(mcu: Mcu, loaded: dict) -> dict[str, object]:
             stdin=usb,
             stdout=usb,
             modules=loaded,
+            path=sys.path,
             platform="rp2" if mcu.board == "pico" else "pyboard",
             implementation=sys.implementation,
         ),

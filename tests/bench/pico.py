@@ -7,8 +7,10 @@ from host_tools.flashing.image import settings
 from tests.bench import Unavailable, parallel_map, table
 from tests.emulator import budgets
 from tests.emulator.pico import HOW_TO_GET_IMAGE, image_path
+from tests.emulator.small_heap import compact
 
 FROZEN = "PACKALIGN_FROZEN_UF2"
+FORMS = {"plain": None, "compact": compact, "frozen": settings}
 
 
 def _kb(size):
@@ -16,17 +18,19 @@ def _kb(size):
 
 
 def _job(case):
-    cells, frozen, limit_s = case
-    with patch.dict(os.environ, {"PACKALIGN_UF2": os.environ[FROZEN]} if frozen else {}):
-        job = budgets.run_job(cells, limit_s, make_files=settings if frozen else None)
+    cells, form, limit_s = case
+    with patch.dict(os.environ, {"PACKALIGN_UF2": os.environ[FROZEN]} if form == "frozen" else {}):
+        job = budgets.run_job(cells, limit_s, make_files=FORMS[form])
+        peak = _kb(budgets.peak_heap(cells, limit_s, compact)) if form == "compact" else ""
     return [
         cells,
-        "frozen" if frozen else ".mpy files",
+        form,
         f"{job.record['status'] + ' in' if job.record['status'] else 'first'} {job.record['elapsed_ms'] / 1000:.0f} s",
-        f"{job.longest_ms:.1f}",
+        f"{job.longest_ms:.0f}",
         f"{job.longest_saving_ms:.0f}",
         f"{100 * (1 - job.busy_share):.0f} ({100 * (1 - job.busiest_share):.0f})",
-        f"{_kb(min(job.heaps[:3]))}, {_kb(min(job.heaps[-3:]))}, {_kb(max(job.heaps))}",
+        f"{_kb(min(job.heaps[:3]))}, {_kb(min(job.heaps[-3:]))}",
+        peak,
     ]
 
 
@@ -43,10 +47,11 @@ def _parts(cells):
 def section():
     if image_path() is None:
         raise Unavailable(HOW_TO_GET_IMAGE)
-    cases = [(20, False, 200), (96, False, 44)] + [(20, True, 36), (96, True, 44)] * (FROZEN in os.environ)
+    cases = [(20, "compact", 260), (96, "compact", 64), (20, "plain", 260), (96, "plain", 56)]
+    cases += [(20, "frozen", 44), (96, "frozen", 56)] * (FROZEN in os.environ)
     jobs = table(
-        ["Cells", "Code", "Job", "Longest pass, ms", "With a journal write, ms", "Idle, % (least in 4 s)"]
-        + ["Live heap early, late and at most, KB"],
+        ["Cells", "Image", "Job", "Longest pass, ms", "With a journal write, ms", "Idle, % (least in 4 s)"]
+        + ["Live heap early and late, KB", "Most after any pass, KB"],
         parallel_map(_job, cases),
     )
     parts = table(
@@ -59,9 +64,13 @@ def section():
 MicroPython 1.28 in rp2040py at 125 MHz, with the simulator's default imperfections on its pins.
 [Pico and pyboard](ports.md) says what the emulator leaves out. Each job aligns a pack with three cells out of
 tolerance, while a host asks for the status every second. A pass includes that talk and any garbage collection. The
-journal is written with everything off, and a real flash adds its erase time. The heap includes the interpreter's 4 KB;
-it is sampled every 8 s of transfer, and early and late are the least of three, since a sample may fall inside a plan.
-The frozen rows need `{FROZEN}` to name an image built with `manifest.py`.
+journal is written with everything off, and a real flash adds its erase time.
+
+The heap is the firmware's alone, without the {_kb(budgets.interpreter_bytes())} KB that the interpreter holds when it
+runs nothing. It is sampled every 8 s of transfer; early and late are the least of three, since a sample may fall inside
+a plan. The last column is from a second run that collects and measures after every pass, so it includes plans and
+replies under way, but not what one pass makes and drops. The frozen rows need `{FROZEN}` to name an image
+built with `manifest.py`.
 
 {jobs}
 
@@ -70,7 +79,7 @@ The budgets are a pass of 50 ms, half the time idle and 80 KB with 20 cells; and
 
 {parts}
 
-Plans are the worst of three random packs, with the collections that fall in them. The last column compares the time and
+This is the plain image. Plans are the worst of three random packs, with the collections that fall in them. The last column compares the time and
 every charge, in 32-bit floats against 64. The estimator's step is the filter's update for one cell under current, its
 error bound and the leak audit. 10 mA counted for 24 h on the board is wrong by {100 * budgets.count_error():.5f} %.
 """

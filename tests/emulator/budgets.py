@@ -1,5 +1,6 @@
 """Loop time, heap and arithmetic of the forward rig on the emulated Pico, for its tests and its benchmark."""
 
+import functools
 import json
 import random
 from dataclasses import dataclass
@@ -20,19 +21,48 @@ class JobFigures:
     longest_saving_ms: float
     busy_share: float
     busiest_share: float  # in any 4 s
-    heaps: list  # bytes, in each 8 s of transfer
+    heaps: list  # bytes for the firmware alone, in each 8 s of transfer
 
 
-def run_job(cells, limit_s=900, away_pct=1.1, make_files=None):
-    """Align a pack with three cells out of tolerance, while a host polls as `packalign align --port` does."""
+def _booted(cells, away_pct, make_files):
     socs = [TARGET_PCT + (7 * k % 20 - 10) / 50 for k in range(cells)]
     for cell, sign in ((3, 1), (6, -1), (cells - 1, 1)):
         socs[cell] = TARGET_PCT + sign * away_pct
     setup = setup_of("forward", socs)
-    rig = EmulatedRig(setup, files_of(setup, make_files)).boot()
-    pico, heaps, shares = rig.pico, [], []
+    return EmulatedRig(setup, files_of(setup, make_files)).boot()
+
+
+def _start(rig, cells):
     rig.ask("hello")
     rig.ask("start", job={"id": "bench", "target_pct": TARGET_PCT, "capacity_ah": [3.0] * cells})
+
+
+@functools.cache
+def interpreter_bytes():
+    """The live heap with the probe and no firmware: mostly the file system's buffers."""
+    idle = {"boot.py": "", "main.py": "import time\nwhile True: time.sleep_ms(5)"}
+    setup = setup_of("forward", [TARGET_PCT] * 4)
+    rig = EmulatedRig(setup, files_of(setup, lambda *_: {name: text.encode() for name, text in idle.items()}))
+    rig.run(2)
+    return rig.live_heap_bytes()
+
+
+def peak_heap(cells, limit_s, make_files=None):
+    """The most that any pass of that job leaves in the heap, for the firmware alone."""
+    rig = _booted(cells, 1.1, make_files)
+    heaps = rig.probe_every_pass()
+    _start(rig, cells)
+    rig.follow(limit_s, lambda status: status["state"] != "running", 1.0)
+    record = rig.ask("result")["record"]
+    assert record["faults"] == [] and record["transfer_ms"] > 0, record
+    return max(heaps) - interpreter_bytes()
+
+
+def run_job(cells, limit_s=900, away_pct=1.1, make_files=None):
+    """Align a pack with three cells out of tolerance, while a host polls as `packalign align --port` does."""
+    rig = _booted(cells, away_pct, make_files)
+    pico, heaps, shares = rig.pico, [], []
+    _start(rig, cells)
     end_ms, state = pico.now_ms + 1000 * limit_s, "running"
     while state == "running" and pico.now_ms < end_ms:
         for _ in range(2):
@@ -40,7 +70,7 @@ def run_job(cells, limit_s=900, away_pct=1.1, make_files=None):
             state = rig.follow(4, period_s=1.0)["state"]
             shares.append((pico.busy_ms - busy_ms) / (pico.now_ms - now_ms))
         if rig.bench.powered:
-            heaps.append(rig.live_heap_bytes())
+            heaps.append(rig.live_heap_bytes() - interpreter_bytes())
     record = rig.ask("result")["record"]
     longest = [max(each.awake_ms for each in rig.passes if each.saved == saved) for saved in (False, True)]
     return JobFigures(rig, record, *longest, sum(shares) / len(shares), max(shares), heaps)

@@ -18,7 +18,7 @@ class PhasedRig(EmulatedRig):
         chip, bench = self.pico.rp2040, self.bench
         self.edges, self.readings_ns = [], []
         self._phases = [bench.pin("phase_a"), bench.pin("phase_b")]
-        for role in ("phase_a", "phase_b", "matrix_latch"):
+        for role in {"phase_a", "phase_b", "matrix_latch"} & set(setup["description"]["pins"]):
             chip.gpio[bench.pin(role)].add_listener(lambda state, before, role=role: self._edge(role, state, before))
         for gpio in self._phases:
             del bench.mcu.inputs[gpio]  # The firmware reads the emulator's own edges back, not the bench's.

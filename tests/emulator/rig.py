@@ -107,6 +107,19 @@ class EmulatedRig:
             self.run(period_s)
         return status
 
+    def probe_every_pass(self):
+        """From now on the list returned gains the live heap as each pass leaves it. The passes' times mean nothing."""
+        watchdog, pin, fed, heaps = self.pico.rp2040.watchdog, self.pico.rp2040.gpio[PROBE_GPIO], self._fed, []
+
+        def probe():
+            heaps.append(watchdog.read_uint32(WATCHDOG_SCRATCH))
+            pin.set_input_value(False)
+            pin.set_input_value(self._beaten)
+            fed()
+
+        self._fed = probe
+        return heaps
+
     def live_heap_bytes(self):
         """All that is allocated after a collection, while the loop goes on. The pass that pays for it is dropped."""
         watchdog, pin = self.pico.rp2040.watchdog, self.pico.rp2040.gpio[PROBE_GPIO]

@@ -1,17 +1,32 @@
 """The firmware's budgets of time, heap and precision on the emulated Pico."""
 
+import pytest
+
 from tests.emulator import budgets
+from tests.emulator.small_heap import PYBOARD_HEAP_BYTES, compact, use_as_a_workshop_would
+from tests.jobs import EXAMPLES, case_for
 
 
-def test_a_job_on_20_cells():
-    job = budgets.run_job(20)
+@pytest.mark.parametrize(("make_files", "heap_bytes"), [(None, 150_000), (compact, 80_000)], ids=["plain", "compact"])
+def test_a_job_on_20_cells(make_files, heap_bytes):
+    job = budgets.run_job(20, make_files=make_files)
     assert job.record["status"] == "done"
     assert job.rig.bench.witness.violations == []
     assert max(abs(soc - budgets.TARGET_PCT) for soc in job.rig.bench.pack.row_soc_pct()) <= 1
-    assert job.longest_ms <= 50
+    assert max(job.longest_ms, job.longest_saving_ms) <= 50
     assert job.busiest_share <= 0.5
-    assert job.heaps[0] < 150_000  # As .mpy files. Only frozen code fits in 80 KB.
+    assert max(job.heaps) <= heap_bytes
     assert len(job.heaps) >= 6 and min(job.heaps[-3:]) - min(job.heaps[:3]) < 500
+
+
+@pytest.mark.parametrize(("cells", "limit_s", "heap_bytes"), [(20, 30, 80_000), (96, 70, 160_000)])
+def test_no_pass_of_the_compact_image_leaves_more_than_the_budget(cells, limit_s, heap_bytes):
+    assert heap_bytes / 2 < budgets.peak_heap(cells, limit_s, compact) <= heap_bytes
+
+
+def test_20_cells_in_a_pyboards_heap():
+    heaps = use_as_a_workshop_would(case_for("align", EXAMPLES / "alignment-20s.csv", "--target", 30))
+    assert heaps[0] < heaps[1] < PYBOARD_HEAP_BYTES - 5000
 
 
 def test_96_cells():

@@ -3,7 +3,7 @@
 import pytest
 
 from host_tools.flashing.device import Device
-from host_tools.flashing.image import image
+from host_tools.flashing.image import compact_image, image
 from host_tools.flashing.install import install
 from tests.emulator.rig import EmulatedRig, setup_of
 from tests.emulator.serial_line import raw_repl
@@ -17,17 +17,23 @@ def console_of(rig):
     return lambda line: rig.pico.console.write(line.encode() + b"\r")
 
 
-def test_flash_self_test_and_current():
+@pytest.mark.parametrize("make_files", [image, compact_image])
+def test_flash_self_test_and_current(make_files):
     setup = setup_of("forward", SOCS_PCT)
     rig = EmulatedRig(setup, {})
     device = Device(raw_repl(rig.pico))
     identity = device.identify()
     assert (identity.platform, identity.arch) == ("rp2", "armv6m")
-    files = image(setup["description"], setup["profile"], identity.arch)
+    files = make_files(setup["description"], setup["profile"], identity.arch)
     assert sorted(install(device, files).copied) == sorted(files)
     device.restart()
 
-    rig.boot().ask("selftest")
+    rig.boot().ask("hello")
+    rig.ask("start", job={"target_pct": 40, "capacity_ah": [3.0] * 4})
+    assert rig.follow(30, lambda status: status["phase"] == "transfer")["phase"] == "transfer"
+    assert max(each.awake_ms for each in rig.passes) <= 50  # on a file system that a flash has written
+    rig.ask("stop")
+    rig.ask("selftest")
     status = rig.follow(30, lambda status: status["state"] != "busy")
     assert (status["fault"], rig.ask("result")["tested"]) == (None, True)
     assert [counts / 1e4 for counts in status["cells"]] == pytest.approx(rig.bench.terminal_v(), abs=0.003)

@@ -22,10 +22,14 @@ class _Counters:
         return SYSTEM_HZ / period, 2 * (rise - counter.read(CTR)) / period
 
 
+class ThreePortRig(EmulatedRig):
+    def __init__(self, setup, files=None):
+        super().__init__(setup, files)
+        self.bench.circuit._timers = _Counters(self)
+
+
 def reference_rig(*words):
     """The booted rig on the charging case, and the request that takes it to 90 %."""
     case = case_for("align", EXAMPLES / "three-port-charge.csv", "--rig", "three-port", "--target", 90, *words)
     setup = case.setup()
-    rig = EmulatedRig(setup | {"profile": setup["firmware_profile"]})
-    rig.bench.circuit._timers = _Counters(rig)
-    return rig.boot(), case.told()
+    return ThreePortRig(setup | {"profile": setup["firmware_profile"]}).boot(), case.told()

@@ -8,6 +8,7 @@ from host_tools import rigs
 from host_tools.cli import main
 from host_tools.flashing import device, image
 from host_tools.hil import Board, Refused
+from host_tools.virtual_board import VirtualBoard
 from tests.generated import ROOT
 from tests.virtual import bare_board, case_with, mpremote, start_and_leave
 
@@ -64,18 +65,66 @@ def test_settings_stay_unless_others_are_named(board, capsys):
     assert "passive rig" in board.packalign("monitor", "--once")[1]
 
 
-def test_a_pyboard_without_a_card_is_refused_before_anything_is_written(capsys):
-    with bare_board({"main.py": b"mine = 1"}, "pyboard", sd_card=False) as bare:
-        assert main(["flash", "--port", bare.port]) == 2
-        assert mpremote(bare.port, "exec", "import os; print(os.listdir())").strip() == "['main.py']"
-    assert "freeze the firmware" in capsys.readouterr().err
+@pytest.fixture
+def pyboards_heap(monkeypatch):
+    monkeypatch.setattr("host_tools.flashing.device.Device.heap_bytes", lambda device: 103_000)
 
 
-def test_a_card_does_not_make_up_for_a_small_heap(capsys, monkeypatch):
-    monkeypatch.setattr("host_tools.flashing.device.Device.heap_bytes", lambda device: 102_000)
-    with bare_board({}, "pyboard") as bare:
-        assert main(["flash", "--port", bare.port]) == 2
-    assert "of heap, and the board has 102 kB" in capsys.readouterr().err
+def test_a_pyboard_as_it_is_sold_gets_the_compact_image_and_does_a_job(pyboards_heap, tmp_path):
+    factory = {"boot.py": b"#" * 400, "main.py": b"#" * 34, "README.txt": b"#" * 530, "pybcdc.inf": b"#" * 3000}
+    setup = case_with("--cells", 20, "--capacity", 0.5, "--board", "pyboard").setup() | {"sd_card": False}
+    with VirtualBoard(setup, factory, speed=1000) as bench:
+        board = Board(bench.port, bench)
+        status, said = board.packalign("flash", "--rig", "forward", "--cells", 20, "--capacity", 0.5)
+        assert status == 0 and "compact image" in said
+        board.console(f"calibrate_voltage(2, {bench.truth()['cell_v'][1] + 0.003})")
+        status, said = board.packalign("align", "--target", 50, "--tolerance", 3.5, "--json", "--out", tmp_path)
+        assert status == 0 and json.loads(said)["transfer_s"] > 0
+        assert all(abs(soc - 50) <= 3.5 for soc in bench.truth()["soc_pct"]) and bench.truth()["violations"] == []
+
+        assert board.packalign("flash", "--rig", "passive", "--cells", 20, "--capacity", 0.5)[0] == 0
+        said = board.console("calibration(); status()")
+        assert "cell 2: +" in said and "passive rig" in said and "Job done" in said
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--cells", "40"], "of heap, and the board has 103 kB"),
+        (["--image", "plain"], "of heap, and the board has 103 kB"),
+        ([], "Delete files from it, or freeze the firmware"),
+        (["--image", "compact", "--settings-only"], "cannot go with --image"),
+    ],
+)
+def test_what_does_not_fit_is_refused_before_anything_is_written(pyboards_heap, capsys, words, cause):
+    with bare_board({"main.py": b"mine = 1", "log.csv": b"0" * 30_000}, "pyboard", sd_card=False) as bare:
+        assert main(["flash", "--port", bare.port, *words]) == 2
+        assert mpremote(bare.port, "exec", "import os; print(sorted(os.listdir()))").strip() == "['log.csv', 'main.py']"
+    assert cause in capsys.readouterr().err
+
+
+@pytest.mark.energises
+def test_a_board_keeps_its_form_of_image_and_its_job_through_a_change_of_form(board, bench, monkeypatch):
+    start_and_leave(board.port, target_pct=20)
+    write = device.Device.write
+
+    def lose_the_cable(self, path, data):
+        if len(data) > 15_000:  # the archive
+            raise OSError("the cable is out")
+        write(self, path, data)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(device.Device, "write", lose_the_cable)
+        assert board.packalign("flash", "--force", "--image", "compact")[0] == 2
+    assert not bench.truth()["powered"]
+    with pytest.raises(Refused, match="did not finish"):
+        board.console("charge(1)")
+    said = board.packalign("flash")[1]
+    assert "compact image" in said and "; paused" in said
+    assert "drivers" not in board.console("import os; print(os.listdir())")
+    said = board.packalign("flash", "--image", "plain")[1]
+    assert "compact image" not in said and "; paused" in said
+    assert "firmware.bin" not in board.console("import os; print(os.listdir())")
 
 
 def test_mip_installs_the_code_and_flash_adds_the_settings(tmp_path):

@@ -1,0 +1,78 @@
+"""Loads the pages of a compact image: code that runs seldom, and takes heap only while it does.
+
+They are .mpy files, one after another in ARCHIVE. It starts with a word for each: twice its offset, plus 1 if it is
+deflated. To import a file of its own, MicroPython would search a folder four times, which can take longer than a pass.
+"""
+
+import gc
+import io
+import sys
+
+import deflate
+import vfs
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+ARCHIVE = "firmware.bin"
+_MOUNT = "/z"
+_ENOENT = 2
+_REGULAR_FILE = 0x8000
+_SPACER_BYTES = 112
+_SPACERS = 600
+_BOOT_BYTES = 20_000
+
+
+class _OneFile:
+    """As much of a file system as an import needs."""
+
+    def __init__(self, path: str, stream: "Any") -> None:
+        self._path = path
+        self._stream = stream
+
+    def mount(self, *flags: bool) -> None:
+        pass
+
+    def umount(self) -> None:
+        pass
+
+    def stat(self, path: str) -> tuple:
+        if path != self._path:
+            raise OSError(_ENOENT)
+        return (_REGULAR_FILE,) * 10
+
+    def open(self, path: str, mode: str) -> "Any":
+        return self._stream
+
+
+def page(number: int) -> "Any":
+    """A module that nothing else refers to: its code is garbage once the caller's call, or its generator, ends."""
+    name = "_%d" % number
+    with io.open(ARCHIVE, "rb") as file:  # noqa: UP020 - the simulator replaces the built-in
+        entry = int.from_bytes(file.read(4 * number + 4)[-4:], "little")
+        file.seek(entry >> 1)
+        vfs.mount(_OneFile("/%s.mpy" % name, deflate.DeflateIO(file) if entry & 1 else file), _MOUNT)
+        sys.path.insert(0, _MOUNT)
+        try:
+            __import__(name)
+        finally:
+            sys.path.pop(0)
+            vfs.umount(_MOUNT)
+    return sys.modules.pop(name)
+
+
+def high_page(number: int) -> "Any":
+    """For the boot. In a small heap it goes at the top, so that what it builds lies below it, not among its remains."""
+    gc.collect()
+    spacers = []
+    try:
+        for _ in range(_SPACERS if gc.mem_free() < _SPACERS * _SPACER_BYTES else 0):
+            spacers.append(bytearray(_SPACER_BYTES))
+    except MemoryError:
+        for _ in range(min(len(spacers), _BOOT_BYTES // _SPACER_BYTES)):
+            spacers.pop()
+    module = page(number)
+    spacers.clear()
+    gc.collect()
+    return module
