@@ -91,6 +91,10 @@ def read_json(path: str) -> dict:
 
 def build() -> Controller:
     """From rig.json, cell.json and the stores on the board. Raises ValueError with the cause."""
+    return _take_charge(_build_rig())
+
+
+def _build_rig() -> Rig:
     description = read_json("rig.json")
     if description.get("format") != "packalign-rig" or description.get("version") != 1:
         raise ValueError("rig.json is not a rig description of version 1")
@@ -107,6 +111,10 @@ def build() -> Controller:
     rig.strategies = module.STRATEGIES
     module.build(builder)
     rig.calibrate(Store("settings").load())
+    return rig
+
+
+def _take_charge(rig: Rig) -> Controller:
     controller = Controller(rig)
     controller.outputs.shut_down()
     controller.recover()

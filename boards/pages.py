@@ -19,9 +19,8 @@ ARCHIVE = "firmware.bin"
 _MOUNT = "/z"
 _ENOENT = 2
 _REGULAR_FILE = 0x8000
-_SPACER_BYTES = 112
-_SPACERS = 600
-_BOOT_BYTES = 20_000
+_AMPLE_BYTES = 64_000
+_BOOT_BYTES = 11_000
 
 
 class _OneFile:
@@ -65,14 +64,20 @@ def page(number: int) -> "Any":
 def high_page(number: int) -> "Any":
     """For the boot. In a small heap it goes at the top, so that what it builds lies below it, not among its remains."""
     gc.collect()
-    spacers = []
-    try:
-        for _ in range(_SPACERS if gc.mem_free() < _SPACERS * _SPACER_BYTES else 0):
-            spacers.append(bytearray(_SPACER_BYTES))
-    except MemoryError:
-        for _ in range(min(len(spacers), _BOOT_BYTES // _SPACER_BYTES)):
-            spacers.pop()
+    spacer = _filler(gc.mem_free()) if gc.mem_free() < _AMPLE_BYTES else []
+    words = len(spacer) - _BOOT_BYTES // 4
+    spacer.clear()  # This frees the block at once, whatever stale pointers the stack may hold.
+    spacer = [None] * words
     module = page(number)
-    spacers.clear()
+    spacer.clear()
     gc.collect()
     return module
+
+
+def _filler(size: int) -> list:
+    """A list that takes the largest free block, to within a kilobyte."""
+    while True:
+        try:
+            return [None] * (size // 4)
+        except MemoryError:
+            size -= 1000

@@ -70,26 +70,36 @@ class Emitter:
         lines = [f"from {core_module} import {', '.join(imported.values())}"] * bool(imported)
         lines.append(self._text(self._statements(parts, codes)))
         for export, part in exports.items():
-            plain = [f"{export} = {codes[part.name]}"]
-            lines += self._booting(export, part, lent, codes, core_module) if lent else plain
+            if [name] == self._placement.boots[:1]:
+                lines += self._booting(export, codes[part.name], core_module)
+            elif lent:
+                lines += self._lending(export, codes[part.name], lent, codes)
+            else:
+                lines.append(f"{export} = {codes[part.name]}")
         return "\n".join(lines) + "\n"
 
-    def _booting(self, export: str, entry: Part, lent: list[Part], codes: dict[str, str], core: str) -> list[str]:
+    def _lending(self, export: str, entry: str, lent: list[Part], codes: dict[str, str]) -> list[str]:
+        places = [f"{codes[part.owner.name]}.{self._attribute(part)}" for part in lent if part.owner]
+        return [
+            f"def {export}(*_1):",
+            *(f"    {place} = {codes[_full_name(part)]}" for place, part in zip(places, lent, strict=True)),
+            "    try:",
+            f"        return {entry}(*_1)",
+            "    finally:",
+            f"        {' = '.join(places)} = None",  # Not `del`, after which MicroPython's class still holds the value.
+        ]
+
+    def _booting(self, export: str, entry: str, core: str) -> list[str]:
         """A boot that has failed may be tried again. After one that has not, what nothing mentions again is let go."""
         read_later = self._program.outside.union(*(part.strings for part in self._placement.after_boot))
         spent = [f"{core}.{self._core_codes[part.name]} = " for part in self._in_order(self._placement.spent())]
-        places = [f"{codes[part.owner.name]}.{self._attribute(part)}" for part in lent if part.owner]
         return [
             f"def {export}():",
-            *(f"    {place} = {codes[_full_name(part)]}" for place, part in zip(places, lent, strict=True)),
-            "    try:",
-            f"        _built = {codes[entry.name]}()",
-            "    finally:",
-            f"        {' = '.join(places)} = None",  # Not `del`, after which MicroPython's class still holds the value.
+            f"    _1 = {entry}()",
             f"    import {core}",
             f"    {''.join(spent)}None",
-            *(f"    del _built.rig.description[{key!r}]" for key in self._sections if key not in read_later),
-            "    return _built",
+            *(f"    del _1.rig.description[{key!r}]" for key in self._sections if key not in read_later),
+            "    return _1",
         ]
 
     def _attribute(self, member: Part) -> str:

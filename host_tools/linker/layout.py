@@ -1,12 +1,12 @@
 """What a compact image keeps out of the heap. Names that a rig's firmware lacks are passed over."""
 
-BOOT = "boards.start._load"  # Its page also takes most constructors.
+# The boot, and its two stages. Each stage is a page with the constructors that it needs.
+BOOT = ("boards.start._load", "boards.build._build_rig", "boards.build._take_charge")
+CHECKS = ("boards.check.check", "firmware.estimation.profile.Profile.__init__")  # within the first stage
 
 # Pages that are never loaded during a job. Like the core and the boot, they are deflated.
 DEFLATED = (
     ("boards.pages.high_page", "boards.compact_main._drop_console"),
-    ("boards.check.check",),
-    ("firmware.estimation.profile.Profile.__init__",),
     ("firmware.advice.message", "firmware.console_text.show_status", "firmware.console_text.show_cells"),
 )
 
@@ -25,8 +25,7 @@ PAGES = (
         "firmware.job.Job._confirm",
         "firmware.job.Job._judge",
     ),
-    ("firmware.history.History.add_sample", "firmware.history.History.sample_after"),
-    ("firmware.estimation.audit.Audit.__init__", "firmware.link._with_settings"),
+    ("firmware.history.History.add_sample", "firmware.history.History.sample_after", "firmware.link._with_settings"),
     ("firmware.estimation.estimator.Estimator.least_error",),
     ("firmware.strategies.forward._plan",),
     ("firmware.planning.forward._share_out", "firmware.planning.forward._bleed_only"),

@@ -16,7 +16,7 @@ from host_tools.linker.flatten import flatten, without_types
 from host_tools.linker.place import Placement, place
 from host_tools.linker.program import Program
 
-TEXTS, CORE, BOOT = range(3)  # Pages
+TEXTS, CORE = range(2)  # Pages
 _CORE_MODULE = "_core"
 _START = {"controller": "boards.start.controller", "serve": "boards.start.serve", "main": "boards.compact_main.main"}
 _UNLINKED = {"boards.console": "boards/console.py", "boards.main": "boards/main.py"}
@@ -24,8 +24,10 @@ _MODULE_KEYS = ("module", "port", "capabilities", "phases", "waves", "console")
 _FILE_SYSTEM = ("mount", "umount", "stat", "open")
 # A string that MicroPython already knows as a name takes less heap than an object, and is kept once.
 _INTERN = "for text in %r:\n    hasattr(text, text)\n"
-_START_SOURCE = f"""import sys, boards.pages
+_START_SOURCE = f"""import gc, sys, boards.pages
 boards.pages.page({TEXTS})
+gc.collect()
+gc.threshold(4096)  # So that what stays lies close together.
 sys.modules["{_CORE_MODULE}"] = boards.pages.page({CORE})
 del sys.modules["boards.pages"], boards.pages
 from {_CORE_MODULE} import {", ".join(_START)}
@@ -59,7 +61,11 @@ def _link(outline: str) -> Linked:
     console = description.get("console", "firmware.console")
     definitions = flatten(["boards.pages", "boards.compact_main", console, *strategies], description, layout.CONSTANTS)
 
-    pages = [{}, {}, cut_page(definitions, [layout.BOOT], BOOT, "boards.pages.high_page")]
+    pages: list[dict[str, str]] = [{}, {}]
+    boots = [str(len(pages) + stage) for stage in range(len(layout.BOOT))]
+    for function in (*layout.BOOT, *layout.CHECKS):
+        pages.append(cut_page(definitions, [function], len(pages), "boards.pages.high_page"))
+    deflated = len(pages) + len(layout.DEFLATED)
     for functions in (*layout.DEFLATED, *layout.PAGES):
         pages.append(cut_page(definitions, functions, len(pages)))
     numbers = {module: len(pages) + index for index, module in enumerate(strategies)}
@@ -75,7 +81,7 @@ def _link(outline: str) -> Linked:
     roots = {file: program.with_constructors(parts.values()) for file, parts in entries.items()}
     roots[_CORE_MODULE] = [program.named[name] for name in _START.values()]
     resident = roots[_CORE_MODULE] + [program.named[name] for name in layout.RESIDENT if name in program.named]
-    placement = place(program, resident, roots, str(BOOT))
+    placement = place(program, resident, roots, boots)
 
     emitter = Emitter(program, placement, description)
     sources = {file: emitter.segment(file, _CORE_MODULE, parts) for file, parts in entries.items()}
@@ -85,7 +91,7 @@ def _link(outline: str) -> Linked:
     linked = [sources.pop(str(number), "") for number in range(len(pages) + len(strategies))]
     modules |= sources | {"boards.start": _START_SOURCE, "boards.pages": _alone(LOADER, description, _FILE_SYSTEM)}
     modules["boards.boot"] = _alone("boards.boot.outputs_off", description) + "outputs_off()\n"
-    return Linked(linked, BOOT + 1 + len(layout.DEFLATED), list(numbers.values()), modules)
+    return Linked(linked, deflated, list(numbers.values()), modules)
 
 
 def _strategies(description: dict[str, Any]) -> dict[str, dict[str, str]]:

@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from host_tools.linker.program import Part, Program, is_namespace
 
@@ -17,6 +17,7 @@ class Placement:
     segments: dict[str, set[Part]]  # A part that two of them need and the core does not is in both.
     detached: set[Part]  # Methods of the core's classes that a segment holds as plain functions.
     after_boot: set[Part]  # All that can still run, or be asked for, once the rig is built.
+    boots: list[str] = field(default_factory=list)  # The first of these segments calls the others.
 
     def spent(self) -> set[Part]:
         """The core's globals that nothing names after the boot. A class among them lives on in its objects."""
@@ -24,8 +25,8 @@ class Placement:
         return {part for part in self.core if not part.owner and part.name not in named}
 
 
-def place(program: Program, resident: list[Part], roots: Mapping[str, list[Part]], boot: str) -> Placement:
-    """`roots` are by segment. The segment `boot` builds the rig, and lends the core's classes their constructors."""
+def place(program: Program, resident: list[Part], roots: Mapping[str, list[Part]], boots: list[str]) -> Placement:
+    """`roots` are by segment. The `boots` build the rig, and meanwhile lend the core's classes their constructors."""
     live = program.needed_by(resident + [part for parts in roots.values() for part in parts], asked=program.outside)
     asked = program.outside.union(*map(program.asks_for, live))
     detachable = program.detachable(live)
@@ -37,16 +38,16 @@ def place(program: Program, resident: list[Part], roots: Mapping[str, list[Part]
         promoted = set()
         for name, parts in segments.items():
             promoted |= parts & unique
-            if name == boot:
+            if name in boots:
                 promoted |= {part for part in parts if _outlives_boot(part, core)}
             else:
                 # Importing a built-in module searches the file system first.
                 promoted |= {part for part in parts if part.name.startswith("builtin.")}
                 promoted |= {part for part in parts if part.owner in core} - detachable
         if not promoted:
-            later = {part for name, parts in segments.items() if name != boot for part in (*parts, *roots[name])}
+            later = {part for name, parts in segments.items() if name not in boots for part in (*parts, *roots[name])}
             later |= {part for part in core if isinstance(part.node, ast.FunctionDef)}
-            return Placement(live, core, segments, detachable - core, later)
+            return Placement(live, core, segments, detachable - core, later, boots)
         wanted |= {part for part in promoted if part.is_class} or promoted
 
 

@@ -79,7 +79,8 @@ The budgets are a pass of 50 ms, half the time idle and 80 KB with 20 cells; and
 
 {parts}
 
-This is the plain image. Plans are the worst of three random packs, with the collections that fall in them. The last column compares the time and
-every charge, in 32-bit floats against 64. The estimator's step is the filter's update for one cell under current, its
-error bound and the leak audit. 10 mA counted for 24 h on the board is wrong by {100 * budgets.count_error():.5f} %.
+This is the plain image. Plans are the worst of three random packs, with the collections that fall in them.
+The last column compares the time and every charge, in 32-bit floats against 64. The estimator's step is the
+filter's update for one cell under current, its error bound and the leak audit.
+10 mA counted for 24 h on the board is wrong by {100 * budgets.count_error():.5f} %.
 """
