@@ -1,3 +1,4 @@
+import json
 import unittest
 
 from firmware import messages
@@ -90,6 +91,15 @@ class TestLink(unittest.TestCase):
                 controller = board.boot()
                 self.assertIn(cause, messages.decode(self.ask(board, line))["error"])
                 self.assertEqual((controller.job, controller.fault), (None, None))
+
+    def test_settings_that_an_editor_has_saved_come_on_one_line(self):
+        with OnBench() as board:
+            files = board.bench.mcu.flash.files
+            description = json.loads(files["rig.json"])
+            files["rig.json"] = files["rig.json"].replace(b", ", b",\r\n") + b"\r\n"
+            board.boot()
+            reply = messages.decode(self.ask(board, messages.encode({"do": "hello", "n": 5})))
+            self.assertEqual((reply["description"], reply["cell"]["name"], reply["n"]), (description, "nca", 5))
 
     def test_a_port_that_nobody_reads_does_not_stall_the_loop(self):
         with OnBench([50] * 20) as board:
