@@ -178,7 +178,7 @@ class Chain:
             now_us = ticks_us()
             if ticks_diff(now_us, self._woke_us) < _IDLE_US:  # Or it is no noise: a collection let the chain doze off.
                 self.bad_frames += 1
-            self._doubtful = True
+                self._doubtful = True
             self._active_us = ticks_add(now_us, -_SLEEP_US)
             self._wake()
         raise MonitorError(good)

@@ -79,6 +79,15 @@ class TestChain(unittest.TestCase):
             self.assert_reads_truth(board, chain)
             self.assertEqual((len(pauses), chain.bad_frames), (4, 0))
 
+            def once(code):  # Just before the next conversion's clear, which is then lost.
+                chain._command = command
+                return after_a_collection(code)
+
+            chain._command = once
+            chain.start(ltc.CELLS)
+            chain.read()
+            self.assertEqual((len(pauses), chain.bad_frames), (5, 0))
+
     def test_bleeds_the_cells_asked_for_and_stops_when_left_alone(self):
         with OnBench(socs(20), "passive") as board:
             chain, _ = chain_of(board)

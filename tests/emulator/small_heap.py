@@ -49,7 +49,8 @@ def use_as_a_workshop_would(case, heap_bytes=PYBOARD_HEAP_BYTES):
     rig.ask("hello")
     assert rig.ask("start", job=case.told()).get("state") == "running"
     heaps = [work_for(rig, 10)]
-    assert "description" in rig.ask("hello") and rig.ask("result")["record"]["faults"] == []
+    assert "description" in rig.ask("hello")
+    assert not (faults := rig.ask("result")["record"]["faults"]), (case.description["name"], faults)
     assert "sample" in rig.ask("history", after_s=-1)
     assert "everything is off" in type_in(rig, "\x03")
     assert "paused" in type_in(rig, "help(); status(); read(); calibration()\r")
