@@ -1,5 +1,6 @@
 """The largest packs that `flash` takes on a stock pyboard, tried in that much heap."""
 
+import sys
 import tempfile
 from pathlib import Path
 
@@ -31,10 +32,14 @@ def _row(rig):
     if not cells:
         return f"`{rig}`", "none", "", ""
     with tempfile.TemporaryDirectory() as folder:
-        socs = [70 + 7 * k % cells * 12 / cells for k in range(cells)]
+        socs = [round(70 + 12 * (0.618 * k % 1), 2) for k in range(cells)]
         pack = write_pack(Path(folder, "pack.csv"), soc_pct=socs, capacity_ah=[2.6] * cells)
         case = case_for(*(("align", "--target", 60) if rig == "forward" else ("balance",)), pack, "--rig", rig)
-    return f"`{rig}`", cells, *(f"{heap / 1000:.1f}" for heap in use_as_a_workshop_would(case))
+    try:
+        return f"`{rig}`", cells, *(f"{heap / 1000:.1f}" for heap in use_as_a_workshop_would(case))
+    except (AssertionError, TimeoutError, ValueError) as error:
+        print(rig, repr(error), file=sys.stderr)
+        return f"`{rig}`", cells, "failed", ""
 
 
 def section():
@@ -47,7 +52,7 @@ No STM32 is emulated. This is the compact image on the emulated Pico, with its h
 {PYBOARD_HEAP_BYTES // 1000} KB, which is what MicroPython 1.28 has when it is built for the PYBV11.
 Each rig, with its default parts, starts a
 job and transfers for 10 s while a host polls and fetches the settings, the result and the history. It is then
-interrupted, obeys console commands, and does the same again with the console loaded. None ran out of memory. The heap
+interrupted, obeys console commands, and does the same again with the console loaded. Any error or fault is a failure. The heap
 includes the interpreter's own.
 
 {table(header, parallel_map(_row, RIGS))}"""
