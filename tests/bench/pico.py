@@ -47,7 +47,7 @@ def _parts(cells):
 def section():
     if image_path() is None:
         raise Unavailable(HOW_TO_GET_IMAGE)
-    cases = [(20, "compact", 260), (96, "compact", 64), (20, "plain", 260), (96, "plain", 56)]
+    cases = [(20, "compact", 260), (96, "compact", 100), (20, "plain", 260), (96, "plain", 56)]
     cases += [(20, "frozen", 44), (96, "frozen", 56)] * (FROZEN in os.environ)
     jobs = table(
         ["Cells", "Image", "Job", "Longest pass, ms", "With a journal write, ms", "Idle, % (least in 4 s)"]

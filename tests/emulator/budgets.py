@@ -54,7 +54,7 @@ def peak_heap(cells, limit_s, make_files=None):
     _start(rig, cells)
     rig.follow(limit_s, lambda status: status["state"] != "running", 1.0)
     record = rig.ask("result")["record"]
-    assert record["faults"] == [] and record["transfer_ms"] > 0, record
+    assert record["faults"] == [] and record["transfer_ms"] > 0, (record["faults"], "or it never came to a transfer")
     return max(heaps) - interpreter_bytes()
 
 

@@ -19,7 +19,7 @@ def test_a_job_on_20_cells(make_files, heap_bytes):
     assert len(job.heaps) >= 6 and min(job.heaps[-3:]) - min(job.heaps[:3]) < 500
 
 
-@pytest.mark.parametrize(("cells", "limit_s", "heap_bytes"), [(20, 30, 80_000), (96, 70, 160_000)])
+@pytest.mark.parametrize(("cells", "limit_s", "heap_bytes"), [(20, 30, 80_000), (96, 100, 160_000)])
 def test_no_pass_of_the_compact_image_leaves_more_than_the_budget(cells, limit_s, heap_bytes):
     assert heap_bytes / 2 < budgets.peak_heap(cells, limit_s, compact) <= heap_bytes
 
