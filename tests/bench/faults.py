@@ -8,7 +8,7 @@ from sim_hal.faults import NAMES
 from tests import campaign
 from tests.bench import parallel_map, table
 
-FIRST_SEED = 2_000_000  # The firmware was mended on seeds below this.
+FIRST_SEED = 3_000_000  # The firmware was mended on seeds below this.
 SINGLES, PAIRS, HEALTHY = 3000, 1000, 500
 # The forward rig has the most parts to vary. The four free-running circuits share one firmware.
 RIGS = ("forward",) * 3 + ("passive", "three-port", "buck-boost", "cuk", "smsc", *campaign.FREE_RUNNING)

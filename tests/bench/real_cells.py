@@ -6,7 +6,7 @@ from statistics import median
 from tests import real_campaign as campaign
 from tests.bench import parallel_map, table
 
-FIRST_SEED = 6000
+FIRST_SEED = 8000
 # By rig: jobs on realistic cells. Each rig has a third as many on worn ones.
 JOBS = {"forward": 96, "passive": 36, "three-port": 42, "buck-boost": 42, "cuk": 42, "smsc": 18}
 OTHERS = 6
