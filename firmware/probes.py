@@ -46,7 +46,7 @@ class Probes(StepFit):
         self._controller = controller
         self.passed: list[str] = []
         self._tap_ohm = rig.description["monitor"]["tap_ohm"]
-        self._shunts_proved = 0
+        self.shunts_proved = 0
 
     def check(self, stride: int, again: bool) -> "Check":
         """Every `stride`th row is driven. `again` takes more time, to confirm a verdict."""
@@ -75,13 +75,13 @@ class Probes(StepFit):
                 if given_a / set_a < 0.5 or not charger.report_ms and abs(found_a / set_a) < 0.2:
                     return Fault("charger-lost", None, "%.2f A for %.2f A" % (found_a, set_a))
                 if abs(found_a - given_a) > share * abs(given_a) + doubt_a:
-                    if BENCH_INSTRUMENTS and charger is not self._rig.charger and self._shunts_proved:
+                    if BENCH_INSTRUMENTS and charger is not self._rig.charger and self.shunts_proved:
                         code = (
                             "charger-lost" if found_a / set_a < 1 else "charger-runaway"
                         )  # The source proved the shunt.
                         return Fault(code, None, "the sink takes %.2f A for %.2f A" % (-found_a, -set_a))
                     return _wrong_shunt(shunt.name, found_a, given_a)
-                self._shunts_proved = 1
+                self.shunts_proved = 1
                 line = (
                     "The %s current is as set, by the pack shunt"
                     if charger.adjustable
@@ -151,7 +151,7 @@ class Probes(StepFit):
             )
         if tried:
             self.passed.append("The equalizer's current shows in the cells that it is meant for")
-        if self._shunts_proved > 1:
+        if self.shunts_proved > 1:
             self.passed.append("The shunts agree on the equalizer's current")
         worst = [0.0, 0, 0.0]
 
@@ -168,9 +168,9 @@ class Probes(StepFit):
         odd = max([(abs(total - usual), k) for k, total in enumerate(totals)])[1]
         name, doubt_a = shunts[odd].name, 3 * self._drift[self._cells.count + 1] + 4 * shunts[0].noise_a()
         if abs(totals[odd] - usual) <= share * max(abs(usual), abs(totals[odd])) + doubt_a:
-            self._shunts_proved = 2 * (abs(usual) > 3 * doubt_a)
+            self.shunts_proved = 2 * (abs(usual) > 3 * doubt_a)
             return None
-        if len(totals) < 3 and not self._shunts_proved:  # The equalizer has checked its own shunt's sign.
+        if len(totals) < 3 and not self.shunts_proved:  # The equalizer has checked its own shunt's sign.
             odd, usual, name = 0, totals[1], shunts[0].name + (" or the " + name) * (totals[0] * totals[1] > 0)
         return _wrong_shunt(name, totals[odd], usual)
 

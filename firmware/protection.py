@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from firmware.shunt import Shunt
 
 _SILENCE_MS = const(500)  # beyond the charger's own time to report
+_WIRE_TRIES = const(3)
 _ADMITTED_V = 0.01  # A cell that arrives outside its limits trips when it gets this much worse.
 
 
@@ -82,8 +83,12 @@ class Protection:
             at_once = enforce and not doubt_v and self._beyond_absolute_limit(cells, found[1])
             if at_once:
                 self._rig.power_off()
-            if at_once or enforce and not self._rig.alarms.suspect:  # An open wire looks the same.
-                list(cells.open_wire_test())
+            alarms = self._rig.alarms
+            # An open wire looks the same, so the wires are tested as this alarm's debounce begins.
+            if at_once or enforce and not (alarms.suspect and found[0] in alarms.present):
+                for _ in range(_WIRE_TRIES):  # A corrupt frame ends a test without a verdict.
+                    if any(cells.open_wire_test()):
+                        break
             elif not enforce:
                 self._sampler.test_wires()
             if cells.open_cell is None:

@@ -102,7 +102,10 @@ def _probe(controller: "Hardware", passed: "list[str]", stride: int) -> "Iterato
         interlocks.max_v = cells.high_v + _PULSE_ROOM_V
     for attempt in range(_TRIES if cells else 0):
         probes = Probes(controller, cells)  # type: ignore[arg-type]
-        fault = yield from probes.check(stride, attempt > 0)
+        found = yield from probes.check(stride, attempt > 0)
+        # A wrong shunt may leave no room for a second trial, and it falsifies the leads. Only a proof clears it.
+        if before != "shunt" or probes.shunts_proved or found and found.args[0] != "bad-lead":
+            fault = found
         if not fault:
             passed.extend(probes.passed)
             break
@@ -160,20 +163,16 @@ def _monitors(cells: "Cells") -> "Iterator[Wish]":
 def _stack(controller: "Hardware", cells: "Cells", job: "JobRecord | None") -> str:
     convert(cells, ltc6804.STATUS)
     chain, shunt = cells.chain, controller.rig.pack_shunt
-    supplies_v = [
-        chain.words[chain.width * chip] * (0.003 if LARGE_MONITORS and chain.width > 12 else 0.002)
-        for chip in range(chain.chips)
-    ]
+    step_v, needed_v = (0.003, LARGE_SUPPLY_V) if LARGE_MONITORS and chain.width > 12 else (0.002, MONITOR_SUPPLY_V)
+    supplies_v = [chain.words[chain.width * chip] * step_v for chip in range(chain.chips)]
     chips_v, least_v, low = sum(supplies_v), min(supplies_v), ""
     for stack_v in (chips_v, shunt.bus_v() if shunt else None):
         if stack_v is not None and abs(stack_v - cells.sum_v) > STACK_ERROR * cells.sum_v:
             if LARGE_MONITORS:
                 refuse_misfit(cells)  # The larger chips count their sum in other steps.
             raise Fault("stack-voltage", None, "%.2f V against %.2f V" % (cells.sum_v, stack_v))
-    if least_v < (LARGE_SUPPLY_V if LARGE_MONITORS and chain.width > 12 else MONITOR_SUPPLY_V):
-        low = ", but a monitor has only %.1f V of the 11 V that it needs" % least_v
-        if LARGE_MONITORS and chain.width > 12:
-            low = low.replace("the 11 V", "the %d V" % LARGE_SUPPLY_V)
+    if least_v < needed_v:
+        low = ", but a monitor has only %.1f V of the %d V that it needs" % (least_v, needed_v)
         if job:
             job.note("warnings", "monitor-supply", None, "%.1f V" % least_v)
     return "The cells add up to the stack's %.2f V%s" % (chips_v, low)

@@ -115,14 +115,14 @@ def test_beyond_an_absolute_limit_the_power_goes_off_before_anything_else(limit_
     assert Protected().cell_at(limit_v - way * 0.001).fault() is None
     rig, armed = Protected().cell_at(limit_v + way * 0.001), []
     rig.rig.alarms.suspect = True
-    rig.cells.open_wire_test = lambda: (armed.append(rig.gate.armed) for _ in range(1))
+    rig.cells.open_wire_test = lambda: (not armed.append(rig.gate.armed) for _ in range(1))
     assert (rig.fault()[:2], armed) == ((code, 2), [False])
 
 
 @pytest.mark.parametrize(("taps", "at_once"), [((4,), False), ((6,), False), ((2, 8), True)])
 def test_but_a_reading_through_a_wire_that_carries_current_is_debounced(taps, at_once):
     rig = Protected(volts=(3.8,) * 8, series=2).cell_at(4.4, 5)
-    rig.sampler.scan_taps = taps
+    rig.sampler.scan_taps = dict.fromkeys(taps, 1.0)
     assert (bool(rig.fault()), rig.fault(150)[:2]) == (at_once, ("over-voltage", 5))
 
 
@@ -139,6 +139,24 @@ def test_an_open_wire_is_not_taken_for_a_bad_cell(volts):
     rig.cells.broken_wire = 1
     assert rig.fault() == rig.cell_at(3.8).fault() == ("open-wire", 1, "")
     assert rig.cell_at(volts).flags() == {"open-wire": (1, "")}
+
+
+def test_the_wires_are_tested_once_a_debounce_even_if_another_alarm_is_pending():
+    rig = Protected()
+    rig.cells.lost_cell = 0
+    assert rig.fault() is None and rig.rig.alarms.suspect
+    rig.cells.lost_cell = None
+    rig.cell_at(UNDER_V - 0.001)
+    assert [rig.fault(now_ms) for now_ms in (10, 20)] == [None, None] and rig.cells.wire_tests == 1
+
+
+@pytest.mark.parametrize(("corrupt", "code"), [(2, "open-wire"), (3, "under-voltage")])
+def test_a_wire_test_that_a_corrupt_frame_ends_has_two_more_tries(corrupt, code):
+    rig = Protected().cell_at(0.0)
+    rig.cells.broken_wire = 1
+    tries = iter([iter([False])] * corrupt + [rig.cells.open_wire_test()])
+    rig.cells.open_wire_test = lambda: next(tries)
+    assert rig.fault()[0] == code
 
 
 def test_an_idle_board_latches_nothing_and_tests_the_wires_at_leisure():

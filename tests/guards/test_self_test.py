@@ -59,6 +59,7 @@ class SelfTest:
         self.Fault, self.Wish, self.module.Probes = self.module.Fault, self.module.Wish, self._probes
         self.log, self.passed, self.verdicts, self.notes, self.rounds = [], [], [], [], []
         self.now_ms, self.on_wish, self._wire_scans, self.zeroed = 0, lambda: None, 0, {}
+        self.shunts_proved = 1
         self.cells = cells = rig.cells
         cells.chain = self.monitors = Monitors(self.commands)
         cells.attempt, cells.first_cell = self.monitors.attempt, lambda chip: range(0, 8, 4)[chip]
@@ -87,7 +88,7 @@ class SelfTest:
             code = self.verdicts and self.verdicts.pop(0)
             return self.Fault(code, None, "") if code else None
 
-        return Part(check=check, passed=["probed"])
+        return Part(check=check, passed=["probed"], shunts_proved=self.shunts_proved)
 
     def run(self, before_verdict=False):
         self.wishes = []
@@ -254,6 +255,21 @@ def test_a_probes_verdict_stands_if_it_is_repeated_or_no_round_of_three_is_clean
     rig.verdicts = list(verdicts)
     assert (code_of(rig.run), "probed" in rig.passed) == (code, not code)
     assert [again for _, again, _, _ in rig.rounds] == [False] + [True] * (rounds - 1)
+
+
+@pytest.mark.parametrize(
+    ("verdicts", "code"),
+    [
+        (["shunt-reversed"], "shunt-reversed"),
+        (["shunt-reversed", "bad-lead"], "shunt-reversed"),
+        (["shunt-value", "charger-lost", "charger-lost"], "charger-lost"),
+        (["bad-lead"], None),
+    ],
+)
+def test_a_round_that_has_no_room_to_try_the_shunts_does_not_clear_one(verdicts, code):
+    rig = SelfTest()
+    rig.verdicts, rig.shunts_proved = list(verdicts), 0
+    assert code_of(rig.run) == code
 
 
 @pytest.mark.parametrize(("foreign", "exact", "max_v"), [(1, True, 4.15), (1, False, 4), (0, True, 4), (-1, True, 4)])
