@@ -25,6 +25,8 @@ _SETTLING = (
     3.5  # times the slow time constant. Until then two relaxations of opposite signs can add up to a steady fall.
 )
 _MOST_WINDOWS = 18
+_LAGGING = 0.008  # of SOC: how much further than the others a cell that was not moved may lie below its count
+_OUTWAITED = 6  # windows
 _CONFIRM_MS = 75_000  # longer than the audit's patience
 _MISMATCH = 0.04  # of SOC. Less than this, in one cell and with no leak, may be its capacity or its curve.
 _ALIKE = 1 / 3
@@ -40,7 +42,7 @@ def look_for_leak(view: "View", limit_ms: float, rested_s: float = 0.0) -> "Iter
     window_s = max(90.0, 0.5 * profile.tau2_s)
     least_c = _LEAST_MATCHED_LEAK_C if profile.matched else _LEAST_LEAK_C
     before, calm = (yield from _volts(view)), 0
-    cells = range(len(before))
+    cells, strays = range(len(before)), estimator.audit.strays
     last_falls, falling = array("f", [0.0] * len(cells)), bytearray(len(cells))  # for how many windows in a row
     for window in range(_MOST_WINDOWS):
         if calm >= 2 or view.now_ms() + 1000 * window_s > end_ms:
@@ -50,6 +52,7 @@ def look_for_leak(view: "View", limit_ms: float, rested_s: float = 0.0) -> "Iter
         if _loaded(view):
             return
         usual_v, calm = sorted(before[k] - now[k] for k in cells)[(len(cells) - 1) // 2], calm + 1
+        usual_stray = sorted(strays)[len(strays) // 2]
         for k in cells:
             row, own_v, slope = k * view.rows // len(cells), before[k] - now[k], profile.slope(profile.soc_at(now[k]))
             least_v = _NOISE_V + slope * least_c * window_s / 3600
@@ -57,10 +60,13 @@ def look_for_leak(view: "View", limit_ms: float, rested_s: float = 0.0) -> "Iter
                 calm = 0
             # Cells that all fall, as after a charge, are relaxing. So is one that only rises less than the others.
             tail_v, fall_v = estimator.filter.tail_v(row), own_v - max(0.0, usual_v)
+            # A cell's own relaxation can offset its leak for a while, so one that has lost SOC is watched through it.
+            if strays[row] < usual_stray - _LAGGING - _ALIKE * abs(estimator.audit.moved[row]) and window < _OUTWAITED:
+                calm = 0
             steady = 0 < _STEADY * last_falls[k] < fall_v
             beyond = fall_v > least_v + max(0.0, tail_v) * window_s / _FASTEST_TAIL_S
             last_falls[k], falling[k] = fall_v, falling[k] + 1 if steady and beyond else 0
-            if estimator.audit.strays[row] > _MISMATCH:  # Far above its count, it is falling back from a knee.
+            if strays[row] > _MISMATCH:  # Far above its count, it is falling back from a knee.
                 falling[k] = 0
             # While all cells still fall faster than that, a slow one also keeps a steady lead for a while.
             settling_s = _SETTLING * profile.tau2_s * (2 if usual_v > fall_v else 1)
