@@ -107,7 +107,7 @@ class Measurement(StepFit):
                 for k, count in enumerate(cells.counts):
                     volts[k] += count * COUNT_V / _SCANS
                     amps[k] += (sampler.scan_pack_a + sampler.scan_row_a.get(k // series, 0.0)) / _SCANS
-                for tap, tap_a in self._rig.equalizer.tap_a.items():
+                for tap, tap_a in sampler.scan_taps.items():  # A stage may have ramped on since the scan.
                     taps[tap] += tap_a / _SCANS
                 taken += 1
                 if taken == _SCANS:

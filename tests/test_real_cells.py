@@ -140,6 +140,15 @@ def test_an_lfp_cell_that_falls_back_from_its_knee_is_not_called_leaking():
     assert real_campaign.mislabelled("lfp", "nmc", 6000).problems == []
 
 
+def test_a_resistance_is_right_although_a_stage_still_ramps():
+    _, result = real_campaign.job(
+        {"soc_pct": [74.22, 89.15], "capacity_ah": [2.817, 2.724]},
+        *("balance", "--rig", "buck-boost", "--cell", "nmc", "--realistic"),
+        *("--ambient", 23, "--seed", 7000, "--max-time", 150),
+    )
+    assert len(result["resistance_mohm"]) == 2 and real_campaign.resistance_problems(result) == []
+
+
 def test_nickel_cells_on_the_lfp_profile_keep_their_limits(pack):
     words = "--target", 2, "--cell", "lfp", "--true-cell", "nca", "--charger-current", 12, "--max-time", 2400
     truth = run("align", pack(7, 8, 9), *words)["truth"]
