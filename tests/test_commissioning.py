@@ -28,9 +28,10 @@ def same_line(shown, said):
     """Words and whole numbers must be equal. Readings may differ by noise, and the times of a job by any amount."""
     if shown.endswith(" ..."):
         return _CLOCK.sub("", said).startswith(_CLOCK.sub("", shown.removesuffix("...")))
+    digits = 50 if " shunt: " in shown else 20  # A converter's current hunts by a few mA.
     shown, said = (_DECIMAL.split(_CLOCK.sub("", line.rstrip())) for line in (shown, said))
     return shown[::2] == said[::2] and all(
-        abs(float(one) - float(other)) <= 20 * 10 ** -len(one.partition(".")[2])
+        abs(float(one) - float(other)) <= digits * 10 ** -len(one.partition(".")[2])
         for one, other in zip(shown[1::2], said[1::2])
     )
 

@@ -12,7 +12,7 @@ def _rig(rig):
     """One process a rig, which links it once for each board."""
     differing, faults = [], [*campaign.faults_of(rig), *[None] * _HEALTHY]
     for seed, fault in enumerate(faults, _FIRST_SEED):
-        case, chance = campaign.make_case(rig, seed)
+        case, chance = campaign.make_case(rig, seed, (fault,) if fault else ())
         if fault:
             case.faults = [(fault, round(chance.uniform(1, 20 + case.schedule().bound_s), 3), 1)]
         differing += [f"{fault}, seed {seed}"] * bool(differences(case)[1])
