@@ -84,7 +84,7 @@ class Sampler:
                 step_a = abs(self.pack_a - before_a)
                 self.level = now_ms >= self.steady_ms and step_a < 0.05 * abs(before_a) + self._least_step_a
                 self.steady = self.level and not (cells and cells.noise.error > _TRUSTED_COUNTS)
-                self.scan_pack_a, self.scan_row_a, self.scan_taps = self.pack_a, dict(row_a), dict(equalizer.tap_a)
+                self.scan_pack_a, self.scan_row_a, self.scan_taps = self.pack_a, dict(row_a), equalizer.tap_a
                 if cells and self.scans % _WIRE_SCANS == 5:
                     self.test_wires()
                 self.untended = bool(self._wire_test) or hurry or self.scans % _CHORE_SCANS == 1
