@@ -8,11 +8,12 @@ from host_tools.simulation.simulate import simulate
 
 
 def _with_the_images_constants(case, load):
+    tight = case.description["board"] == "pyboard"
     for module in ("link", "estimation.estimator", "equalizers.forward", "strategies.smsc"):
-        load(f"firmware.{module}").AMPLE_HEAP = case.description["board"] != "pyboard"
-    if "LARGE_MONITORS" in layout.left_out(case.description, case.description["board"] == "pyboard"):
+        load(f"firmware.{module}").AMPLE_HEAP = not tight
+    if "LARGE_MONITORS" in layout.left_out(case.description, tight):
         load("firmware.cells").LARGE_MONITORS = False  # After a corrupt frame the source also looks for a larger chip.
-    for name, value in layout.CONSTANTS.items():
+    for name, value in layout.constants(tight).items():
         module, _, constant = name.rpartition(".")
         setattr(load(module), constant, value)
 

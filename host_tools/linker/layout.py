@@ -130,6 +130,12 @@ TABLES = {"firmware.faults.TABLE": ((0, "latch"), (0, "warn"))}
 
 # A shorter history, for a host that was away. No other constant differs from the source.
 CONSTANTS = {"firmware.history._STEPS": 32, "firmware.history._SAMPLE_BYTES": 700, "firmware.history._LEAST_SAMPLES": 6}
+# Shorter still on a pyboard, where 20 cells need that room to load the planner.
+_TIGHT = {"firmware.history._STEPS": 12, "firmware.history._SAMPLE_BYTES": 360, "firmware.history._LEAST_SAMPLES": 4}
+
+
+def constants(tight: bool) -> dict[str, int]:
+    return CONSTANTS | _TIGHT if tight else CONSTANTS
 
 
 def left_out(description: dict[str, Any], tight: bool) -> tuple[str, ...]:

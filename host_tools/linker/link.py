@@ -64,7 +64,7 @@ def _link(outline: str, tight: bool, left_out: tuple[str, ...]) -> Linked:
     modules = {module: without_types(ROOT / path) for module, path in _UNLINKED.items()}
     strategies = _strategies(description)
     console = description.get("console", "firmware.console")
-    constants = layout.CONSTANTS | {f"firmware.features.{feature}": False for feature in left_out}
+    constants = layout.constants(tight) | {f"firmware.features.{feature}": False for feature in left_out}
     definitions = flatten(["boards.pages", "boards.compact_main", console, *strategies], description, constants)
     fold(definitions)
     for table, defaults in layout.TABLES.items():

@@ -24,6 +24,7 @@ def section():
 
 Each job is simulated twice under CPython, on the source and on the linker's output, with a random small pack and board.
 One has each fault that the rig can have, and {_HEALTHY} have none. A job differs if any value of its result or its log
-does, to the last digit. The source is given the image's shorter history.
+does, to the last digit. The source is given the image's shorter history, and like the image does not look for a larger
+monitor chip after a corrupt frame.
 
 {table(("Rig", "Jobs", "Differ"), parallel_map(_rig, campaign.RECIPES))}"""
