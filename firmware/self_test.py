@@ -103,15 +103,16 @@ def _probe(controller: "Hardware", passed: "list[str]", stride: int) -> "Iterato
     for attempt in range(_TRIES if cells else 0):
         probes = Probes(controller, cells)  # type: ignore[arg-type]
         found = yield from probes.check(stride, attempt > 0)
-        # A wrong shunt may leave no room for a second trial, and it falsifies the leads. Only a proof clears it.
-        if before != "shunt" or probes.shunts_proved or found and found.args[0] != "bad-lead":
+        # A reversed shunt may leave no room for a second trial, and it falsifies the leads. Only a proof clears it.
+        # One that read too little may only have met a slow supply, so that verdict has to be repeated.
+        if before != "shunt-reversed" or probes.shunts_proved or found and found.args[0] != "bad-lead":
             fault = found
         if not fault:
             passed.extend(probes.passed)
             break
-        if fault.args[0][:5] == before or attempt == _TRIES - 1:  # A verdict stands once it has been repeated.
+        if fault.args[0][:5] == before[:5] or attempt == _TRIES - 1:  # A verdict stands once it has been repeated.
             raise fault
-        before = fault.args[0][:5]
+        before = fault.args[0]
     interlocks.max_v = max_v
     yield Wish(0, _PHASE)
     while not controller.outputs.quiet:

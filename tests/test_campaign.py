@@ -63,6 +63,7 @@ def test_the_published_campaign_has_every_fault_on_every_rig_that_has_its_part()
         ("smsc", "power-cut", 2002012),  # The currents are faint while the errors are still wide.
         ("forward-bench", "cell-leak", 2001523),  # The cell relaxes upwards as fast as it drains.
         ("bench", "shunt-reversed", 2001785),  # The wrong shunt leaves no room for a second trial.
+        ("bench", None, 3004497),  # Nor is there room for one after a supply that was slow to start.
         ("cuk", ("open-wire", "spi-noise"), 2003231),  # The reading falls while a lost monitor is debounced.
     ],
     ids=str,

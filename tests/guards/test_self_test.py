@@ -247,6 +247,7 @@ def test_the_equalizers_trials_come_after_the_probes_and_go_through_the_interloc
         (["bad-lead", "bad-lead"], "bad-lead", 2),
         (["bleed-open", "bleed-stuck"], "bleed-stuck", 2),
         (["bad-lead", "shunt-value"], None, 3),
+        (["shunt-reversed"], None, 2),
         (["bad-lead", "shunt-value", "bleed-open"], "bleed-open", 3),
     ],
 )
@@ -262,11 +263,11 @@ def test_a_probes_verdict_stands_if_it_is_repeated_or_no_round_of_three_is_clean
     [
         (["shunt-reversed"], "shunt-reversed"),
         (["shunt-reversed", "bad-lead"], "shunt-reversed"),
-        (["shunt-value", "charger-lost", "charger-lost"], "charger-lost"),
-        (["bad-lead"], None),
+        (["shunt-reversed", "charger-lost", "charger-lost"], "charger-lost"),
+        (["shunt-stuck"], None),
     ],
 )
-def test_a_round_that_has_no_room_to_try_the_shunts_does_not_clear_one(verdicts, code):
+def test_a_round_that_has_no_room_to_try_the_shunts_does_not_clear_a_reversed_one(verdicts, code):
     rig = SelfTest()
     rig.verdicts, rig.shunts_proved = list(verdicts), 0
     assert code_of(rig.run) == code
