@@ -75,8 +75,8 @@ image built with `manifest.py`.
 {jobs}
 
 The budgets are a pass of 50 ms, half the time idle and 80 KB with 20 cells; and a scan of 100 ms, a plan of 5 s and
-160 KB with 96. With 20 cells both images miss the heap, the plain one misses the pass too, and both are idle for half the
-time only on average.
+160 KB with 96. With 20 cells both images miss the heap, the plain one misses the pass too, and both are idle
+for half the time only on average.
 
 {parts}
 
