@@ -28,6 +28,7 @@ class Equalizer:
         self.exact = True  # With perfect parts, `row_a` would be good enough to count on alone.
         self.row_a: dict[int, float] = {}  # Into single rows, beside what the pack shunt sees.
         self.common_a = 0.0  # Its share of what the pack shunt sees.
+        # Give it a new dict for each change: the sampler keeps the one of its last scan.
         self.tap_a: dict[int, float] = {}  # Into the bottom of cell t, along wire that the monitor shares.
         self.rows_at_once = 1  # How many rows it can move charge in or out of.
         self.findings: dict = {}  # What it has measured for its strategies.
